@@ -1,0 +1,127 @@
+"""The cells of one column: its levels or its bins, and then missing."""
+
+import datetime
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modips_engine.domain.columns import EPOCH, Column, as_number
+
+Floats = NDArray[np.float64]
+
+MISSING_LABEL = "(missing)"
+_DEFAULT_BINS = 16
+_FEW_VALUES = 24  # a range with no more possible values than this gets a bin for each
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Numeric bins are held as the least and greatest value that each can take, so none is empty."""
+
+    name: str
+    labels: tuple[str, ...]
+    nullable: bool
+    lows: tuple[float, ...] = ()  # empty unless the column is numeric
+    highs: tuple[float, ...] = ()
+    per_unit: int | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    def codes(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The cell of each value of a `Table` column."""
+        if not self.lows:
+            return values
+        codes = np.searchsorted(self.lows[1:], values, side="right").astype(np.min_scalar_type(self.size))
+        if self.nullable:
+            codes[np.isnan(values)] = self.size - 1
+        return codes
+
+    def values_at(self, codes: NDArray[Any], positions: Floats) -> NDArray[Any]:
+        """A `Table` column with each row at a position in [0, 1) within its cell."""
+        if not self.lows:
+            return codes.astype(np.min_scalar_type(self.size))
+        lows, highs = np.append(self.lows, np.nan)[codes], np.append(self.highs, np.nan)[codes]
+        if self.per_unit is None:
+            return np.asarray(np.clip(lows * (1 - positions) + highs * positions, lows, highs))
+        first, last = np.rint(lows * self.per_unit), np.rint(highs * self.per_unit)
+        return np.asarray(np.minimum(first + np.floor(positions * (last - first + 1)), last) / self.per_unit)
+
+
+def public_axis(name: str, column: Column) -> Axis:
+    """The levels, the spec's bins, or else round bins of equal width. It costs nothing."""
+    if not column.numeric:
+        levels = [str(level).lower() if column.type == "boolean" else str(level) for level in column.categories]
+        return Axis(name, (*levels, *[MISSING_LABEL] * column.nullable), column.nullable)
+    if column.bins:
+        return binned_axis(name, column, [as_number(edge) for edge in column.bins[1:-1]])
+    span = column.upper - column.lower
+    if column.per_unit and span * column.per_unit < _FEW_VALUES:
+        first = math.floor(column.lower * column.per_unit)
+        return binned_axis(name, column, (first + np.arange(_FEW_VALUES + 1)) / column.per_unit)
+    if span == 0:
+        return binned_axis(name, column, [])
+    decade = 10.0 ** math.floor(math.log10(span / _DEFAULT_BINS))
+    width = next(factor * decade for factor in (1, 2, 2.5, 5, 10) if factor * decade * _DEFAULT_BINS >= span)
+    multiples = range(math.floor(column.lower / width) + 1, math.ceil(column.upper / width))
+    return binned_axis(name, column, [float(f"{multiple * width:.15g}") for multiple in multiples])
+
+
+def binned_axis(name: str, column: Column, cuts: Iterable[float]) -> Axis:
+    """Bins that start at the lower bound and at each cut within the bounds."""
+    least = value_from(column, column.lower)
+    greatest = max(least, value_before(column, math.nextafter(column.upper, math.inf)))
+    starts = {value_from(column, float(cut)) for cut in cuts}
+    lows = [least, *sorted(start for start in starts if least < start <= greatest)]
+    highs = [*(value_before(column, low) for low in lows[1:]), greatest]
+    labels = [_label(column, lows, highs, index) for index in range(len(lows))]
+    return Axis(
+        name, (*labels, *[MISSING_LABEL] * column.nullable), column.nullable, tuple(lows), tuple(highs), column.per_unit
+    )
+
+
+def value_from(column: Column, number: float) -> float:
+    """The least possible value that is not below `number`, bounds aside."""
+    if column.per_unit is None:
+        return number + 0.0
+    nearest = round(number * column.per_unit)
+    return (nearest + (nearest / column.per_unit < number)) / column.per_unit
+
+
+def value_before(column: Column, number: float) -> float:
+    """The greatest possible value below `number`, bounds aside."""
+    if column.per_unit is None:
+        return math.nextafter(number, -math.inf) + 0.0
+    return (round(value_from(column, number) * column.per_unit) - 1) / column.per_unit
+
+
+def _label(column: Column, lows: Sequence[float], highs: Sequence[float], index: int) -> str:
+    low, high = lows[index], highs[index]
+    if low == high:
+        return _spell(column, low)
+    if column.type != "continuous":
+        return f"[{_spell(column, low)}, {_spell(column, high)}]"
+    # A continuous bin may start just after a round value, or end just before one: show the round value.
+    starts = [f"[{_spell(column, low)}", *([f"({_spell(column, highs[index - 1])}"] if index else [])]
+    ends = [*([f"{_spell(column, lows[index + 1])})"] if index + 1 < len(lows) else []), f"{_spell(column, high)}]"]
+    return f"{min(starts, key=len)}, {min(ends, key=len)}"
+
+
+def _spell(column: Column, value: float) -> str:
+    if column.type == "date":
+        return (EPOCH + datetime.timedelta(days=value)).isoformat()
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def cross_count(codes: Sequence[NDArray[Any]], shape: Sequence[int]) -> NDArray[np.int64]:
+    """The contingency table of some columns of cell codes."""
+    cells = codes[0].astype(np.intp)
+    for column, size in zip(codes[1:], shape[1:], strict=True):
+        cells *= size
+        cells += column
+    return np.bincount(cells, minlength=math.prod(shape)).reshape(shape)

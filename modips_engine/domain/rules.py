@@ -1,0 +1,121 @@
+"""Rules that every synthetic row must obey."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, model_validator
+
+from modips_engine.domain.columns import Bound, Column, Level, as_number
+from modips_engine.domain.table import Table
+from modips_engine.settings import Settings
+
+
+class Range(Settings):
+    """Both ends are inclusive. A missing value is in no range."""
+
+    min: Bound | None = None
+    max: Bound | None = None
+
+
+Choice = Range | Level | datetime.date | None
+Condition = Annotated[tuple[Choice, ...], BeforeValidator(lambda one: one if isinstance(one, list | tuple) else (one,))]
+
+
+class Rule(Settings):
+    """A row that meets all of `when` meets all of `then`; or one column is strictly `less` than another."""
+
+    when: dict[str, Condition] | None = None
+    then: dict[str, Condition] | None = None
+    less: tuple[str, str] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = (bool(self.when), bool(self.then), bool(self.less))
+        if given not in ((True, True, False), (False, False, True)):
+            raise ValueError("a rule has either `when` and `then`, or `less`")
+        return self
+
+    @property
+    def conditions(self) -> list[tuple[str, tuple[Choice, ...]]]:
+        return [*(self.when or {}).items(), *(self.then or {}).items()]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.less or tuple(dict.fromkeys(name for name, _ in self.conditions))
+
+    def faults(self, columns: Mapping[str, Column]) -> list[str]:
+        if absent := [name for name in self.names if name not in columns]:
+            return [f"'{name}' is not listed under `columns`" for name in absent]
+        if self.less:
+            small, large = (columns[name] for name in self.less)
+            comparable = small.numeric and large.numeric and (small.type == "date") == (large.type == "date")
+            if self.less[0] == self.less[1] or not comparable:
+                return ["`less` needs two different columns, both numbers or both dates"]
+        found = [(name, _fault(choice, columns[name])) for name, choices in self.conditions for choice in choices]
+        found += [(name, "is given no value") for name, choices in self.conditions if not choices]
+        return [f"'{name}' {fault}" for name, fault in found if fault]
+
+    def broken(self, table: Table, columns: Mapping[str, Column]) -> NDArray[np.bool_]:
+        """Which rows break the rule."""
+        if self.less:
+            return np.asarray(table[self.less[0]] >= table[self.less[1]])
+
+        def meet_all(conditions: Mapping[str, tuple[Choice, ...]] | None) -> NDArray[np.bool_]:
+            met = [meets(table[name], choices, columns[name]) for name, choices in (conditions or {}).items()]
+            return np.asarray(np.logical_and.reduce(met))
+
+        return meet_all(self.when) & ~meet_all(self.then)
+
+
+def meets(values: NDArray[Any], choices: tuple[Choice, ...], column: Column) -> NDArray[np.bool_]:
+    """Which values of a `Table` column are among the choices."""
+    if not column.numeric:
+        return np.isin(values, [code for choice in choices for code in _codes(choice, column)])
+    met = np.isnan(values) & (None in choices)
+    for low, high in spans(choices):
+        met |= (low <= values) & (values <= high)
+    return np.asarray(met)
+
+
+def spans(choices: tuple[Choice, ...]) -> list[tuple[float, float]]:
+    """The closed intervals that a numeric column's choices stand for."""
+    ends = [(c.min, c.max) if isinstance(c, Range) else (c, c) for c in choices if c is not None]
+    return [(-math.inf if a is None else _number(a), math.inf if b is None else _number(b)) for a, b in ends]
+
+
+def _number(value: float | str | datetime.date) -> float:
+    return as_number(datetime.date.fromisoformat(value) if isinstance(value, str) else value)
+
+
+def _codes(choice: Choice, column: Column) -> list[int]:
+    levels = column.categories
+    if choice is None:
+        return [len(levels)]
+    if isinstance(choice, Range):
+        [(low, high)] = spans((choice,))
+        return [code for code, level in enumerate(levels) if not isinstance(level, str) and low <= level <= high]
+    spelled = str(choice).capitalize() if column.type == "boolean" else str(choice)
+    return [code for code, level in enumerate(levels) if level == choice or str(level) == spelled]
+
+
+def _fault(choice: Choice, column: Column) -> str | None:
+    if choice is None:
+        return None if column.nullable else "cannot be null: give the column a `missing` token"
+    if isinstance(choice, Range) and choice.min is None and choice.max is None:
+        return "has a range with neither `min` nor `max`"
+    if not column.numeric:
+        shown = "in that range" if isinstance(choice, Range) else repr(choice)
+        return None if _codes(choice, column) else f"has no level {shown}"
+    ends = [end for end in (choice.min, choice.max) if end is not None] if isinstance(choice, Range) else [choice]
+    wrong_kind = f"must be compared with a {'date' if column.type == 'date' else 'number'}"
+    if any(isinstance(end, str | datetime.date) != (column.type == "date") for end in ends):
+        return wrong_kind
+    try:
+        [(low, high)] = spans((choice,))
+    except ValueError:
+        return wrong_kind
+    return None if low <= high else "has a range whose `min` is above its `max`"

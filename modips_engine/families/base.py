@@ -1,0 +1,97 @@
+"""What a model family provides. Only `select` and `sanitize` are handed the confidential rows."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from modips_engine.confidential import Confidential
+from modips_engine.domain.axis import Axis
+from modips_engine.domain.columns import Column
+from modips_engine.domain.rules import Rule
+from modips_engine.domain.table import Table
+from modips_engine.privacy.accountant import Accountant
+from modips_engine.privacy.guarantee import Privacy
+from modips_engine.settings import Settings
+
+Progress = Callable[[float], None]  # told the share of a stage that is done
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a family is asked to synthesize."""
+
+    columns: Mapping[str, Column]
+    privacy: Privacy
+    sets: int
+    preserve: tuple[tuple[str, ...], ...] = ()
+    rules: tuple[Rule, ...] = ()
+    weight: str | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """A line of the plan."""
+
+    stage: str
+    purpose: str
+    cost: float  # ε under pure DP, else ρ
+    deviation: float | None = None  # of the noise on one count, where the step measures counts
+
+
+class Draw(Protocol):
+    """One parameter set."""
+
+    def sample(self, rows: int, rng: np.random.Generator) -> Table:
+        """Independent rows, so that a set can be sampled in batches."""
+
+
+class Sanitized(Protocol):
+    """Sanitized statistics and public knowledge: nothing that was not paid for."""
+
+    @property
+    def rows(self) -> int:
+        """The size of each set."""
+
+    @property
+    def axes(self) -> Mapping[str, Axis]:
+        """Each column's cells, as the model sees them."""
+
+    @property
+    def supported(self) -> Sequence[tuple[str, ...]]:
+        """The groups of columns whose joint behaviour was measured."""
+
+    def posterior(self, rng: np.random.Generator, progress: Progress) -> Sequence[Draw]:
+        """A parameter set for each synthetic set."""
+
+
+class Selected(Protocol):
+    """A model whose form is settled. It holds no confidential rows."""
+
+    def sanitize(self, data: Confidential, accountant: Accountant) -> Sanitized:
+        """Spend what `select` left of the same accountant."""
+
+
+class Family(Settings):
+    """A family's settings, as the spec's `model` gives them."""
+
+    def faults(self, target: Target) -> list[str]:
+        """Why the family cannot synthesize this target, each as `key: reason and remedy`."""
+        return []
+
+    @abstractmethod
+    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
+        """How the budget would split on a table of about this size. It spends nothing."""
+
+    @abstractmethod
+    def select(
+        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
+    ) -> Selected:
+        """Settle which statistics the model needs."""
+
+
+def set_size(noisy_rows: float, deviation: float) -> int:
+    """The size of a set. A count that is mostly noise could be vast, so it is capped."""
+    return max(1, round(noisy_rows if noisy_rows > 6 * deviation else min(noisy_rows, 100_000)))

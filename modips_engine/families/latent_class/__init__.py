@@ -1,0 +1,1 @@
+"""The default family: a mixture of classes, fitted to privately selected count tables."""

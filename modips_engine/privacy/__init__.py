@@ -1,0 +1,1 @@
+"""Guarantees, noise, and the accountant through which all of it passes."""
