@@ -1,0 +1,1 @@
+"""Estimates and intervals from the synthetic sets."""

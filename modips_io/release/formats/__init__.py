@@ -1,0 +1,1 @@
+"""The sets in the formats of other tools."""
