@@ -1,0 +1,23 @@
+"""Where releases are published: a folder, or a prefix of an S3 bucket."""
+
+import re
+from pathlib import Path
+
+from modips_engine.errors import InputError
+from modips_io.store.base import Store
+from modips_io.store.folder import FolderStore
+from modips_io.store.s3 import S3Store, s3_client, split_s3_url
+
+__all__ = ["Store", "open_store", "s3_client", "split_s3_url"]
+
+
+def open_store(location: str | Path) -> Store:
+    """The store at a plain path or an `s3://` URL. Nothing is read or made yet."""
+    text = str(location)
+    if text.lower().startswith("s3://"):
+        return S3Store(*split_s3_url(text))
+    if scheme := re.match(r"([A-Za-z][A-Za-z0-9+.-]+)://", text):
+        raise InputError(f"A location is a plain path or an s3:// URL; '{scheme[1]}://' is not supported.")
+    if not text.strip() or "\0" in text:
+        raise InputError("The location is not a path. Give a folder or an s3:// URL.")
+    return FolderStore(Path(text).expanduser().resolve())

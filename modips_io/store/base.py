@@ -1,0 +1,63 @@
+"""What every store promises."""
+
+import hashlib
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Protocol
+
+from modips_engine.errors import InputError, OutputError
+
+Content = Path | bytes
+Change = Callable[[bytes | None], bytes | None]
+
+
+class Store(Protocol):
+    """Files under relative keys with `/` between their parts. An outage raises `ServiceError`."""
+
+    @property
+    def location(self) -> str:
+        """An absolute path or a URL."""
+
+    def url(self, key: str) -> str:
+        """The location of a key."""
+
+    def read(self, key: str) -> bytes | None:
+        """The whole file, or None if there is none."""
+
+    def download(self, key: str, path: Path) -> bool:
+        """Copy a file to a local path, or return False if there is none."""
+
+    def sha256(self, key: str) -> str | None:
+        """The hash of the bytes that the store gives back, or None if there is no such file."""
+
+    def keys(self, prefix: str = "") -> list[str]:
+        """Every key under a folder of the store, sorted."""
+
+    def put(self, key: str, content: Content) -> None:
+        """Write a file whole and check it. The same bytes again change nothing; others raise `OutputError`."""
+
+    def update(self, key: str, change: Change) -> None:
+        """Replace a small file by `change` of its content, with no other writer in between. None leaves it."""
+
+
+def checked_key(key: str) -> str:
+    if "\0" in key or "\\" in key or any(part in ("", ".", "..") for part in key.split("/")):
+        raise InputError(f"{key!r} cannot name a file of a release: it must be a relative path with no '.' or '..'.")
+    return key
+
+
+def open_content(content: Content) -> io.BytesIO | io.BufferedReader:
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+
+
+def content_hash(content: Content) -> str:
+    with open_content(content) as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def occupied(url: str) -> OutputError:
+    return OutputError(
+        f"{url} already exists with other content, and a published file is never overwritten. "
+        "If it was damaged or put there by mistake, remove it and run the same command again."
+    )

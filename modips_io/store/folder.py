@@ -1,0 +1,126 @@
+"""A store in a local or mounted folder."""
+
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from modips_engine.errors import ServiceError
+from modips_io.store.base import Change, Content, checked_key, content_hash, occupied, open_content
+
+_PARTIAL = ".partial"
+
+
+@dataclass(frozen=True)
+class FolderStore:
+    root: Path
+
+    @property
+    def location(self) -> str:
+        return str(self.root)
+
+    def url(self, key: str) -> str:
+        return str(self.root / checked_key(key))
+
+    def read(self, key: str) -> bytes | None:
+        with self._at(key) as path, suppress(FileNotFoundError):
+            return path.read_bytes()
+        return None
+
+    def download(self, key: str, path: Path) -> bool:
+        with self._at(key) as source:
+            if not source.is_file():
+                return False
+            shutil.copyfile(source, path)
+            return True
+
+    def sha256(self, key: str) -> str | None:
+        with self._at(key) as path, suppress(FileNotFoundError):
+            return content_hash(path)
+        return None
+
+    def keys(self, prefix: str = "") -> list[str]:
+        def unless_absent(error: OSError) -> None:
+            if not isinstance(error, FileNotFoundError | NotADirectoryError):
+                raise error
+
+        with self._at(prefix.rstrip("/") or None) as top:
+            paths = [Path(folder, name) for folder, _, names in os.walk(top, onerror=unless_absent) for name in names]
+        return sorted(path.relative_to(self.root).as_posix() for path in paths if not _is_partial(path))
+
+    def put(self, key: str, content: Content) -> None:
+        wanted = content_hash(content)
+        if self.sha256(key) == wanted:
+            return
+        with self._at(key) as path, _writing(path) as partial:
+            found = self.sha256(key)
+            if found is None:
+                _replace(path, partial, content, wanted)
+            elif found != wanted:
+                raise occupied(str(path))
+
+    def update(self, key: str, change: Change) -> None:
+        with self._at(key) as path, _writing(path) as partial:
+            content = change(self.read(key))
+            if content is not None:
+                _replace(path, partial, content, content_hash(content))
+
+    @contextmanager
+    def _at(self, key: str | None) -> Iterator[Path]:
+        path = self.root if key is None else self.root / checked_key(key)
+        try:
+            yield path
+        except OSError as error:
+            raise ServiceError(
+                f"Cannot use {path}: {error.strerror}. Mend the folder or name another, and run the same command again."
+            ) from None
+
+
+def _is_partial(path: Path) -> bool:
+    return path.name.startswith(".") and path.name.endswith(_PARTIAL)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[Path]:
+    """The hidden file in which `path` is prepared, locked against other writers.
+
+    It is its own lock, so nothing is left beside a published file, and what a killed writer left is used up by the
+    next. A lock on a file that has meanwhile been renamed or removed is worthless, and is taken again.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}{_PARTIAL}")
+    while True:
+        with partial.open("ab") as held:
+            fcntl.flock(held, fcntl.LOCK_EX)
+            if not _is_at(partial, held.fileno()):
+                continue
+            try:
+                yield partial
+            finally:
+                if _is_at(partial, held.fileno()):
+                    partial.unlink()
+            return
+
+
+def _is_at(path: Path, descriptor: int) -> bool:
+    with suppress(FileNotFoundError):
+        return os.path.samestat(path.stat(), os.fstat(descriptor))
+    return False
+
+
+def _replace(path: Path, partial: Path, content: Content, wanted: str) -> None:
+    with open_content(content) as source, partial.open("wb") as target:
+        shutil.copyfileobj(source, target)
+        target.flush()
+        os.fsync(target.fileno())
+    if content_hash(partial) != wanted:
+        raise ServiceError(f"{path} was damaged as it was written. Check the disk, and run the same command again.")
+    partial.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)  # the manifest must not outlive, in a power cut, a file that it names
+    finally:
+        os.close(folder)

@@ -1,0 +1,225 @@
+"""A store under a prefix of an S3 bucket. Stores differ in what they enforce, so every write is read back."""
+
+import base64
+import hashlib
+import mimetypes
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from modips_engine.errors import InputError, ServiceError
+from modips_io.store.base import Change, Content, checked_key, content_hash, occupied, open_content
+
+T = TypeVar("T")
+
+PART_BYTES = 32 * 2**20  # a larger file goes up in parts
+_MAX_PARTS = 10_000
+_TRIES = 3  # of a transfer that breaks off or arrives damaged; boto3 itself retries errors and time-outs
+_SWAPS = 30
+_BEATEN = ("PreconditionFailed", "ConditionalRequestConflict")
+_DAMAGED = ("BadDigest", "XAmzContentSHA256Mismatch")
+
+
+def s3_client() -> Any:
+    """A client under the usual AWS settings, which gives up on a dead store in a minute or two."""
+    import boto3
+    from botocore.config import Config
+
+    timeout = os.environ.get("MODIPS_S3_TIMEOUT") or "30"
+    if not re.fullmatch(r"\d*\.?\d+", timeout) or float(timeout) == 0:
+        raise InputError("MODIPS_S3_TIMEOUT must be a positive number of seconds.")
+    config = Config(
+        connect_timeout=min(float(timeout), 10),
+        read_timeout=float(timeout),
+        retries={"mode": "standard"},
+        request_checksum_calculation="when_required",
+        response_checksum_validation="when_required",
+    )
+    return boto3.session.Session().client("s3", config=config)
+
+
+def split_s3_url(url: str) -> tuple[str, str]:
+    """The bucket, and the key as it is typed."""
+    bucket, _, key = url[len("s3://") :].partition("/")
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,255}", bucket):
+        raise InputError("An S3 location is s3://BUCKET/PREFIX. Give keys and the endpoint by the usual AWS settings.")
+    return bucket, key
+
+
+class S3Store:
+    def __init__(self, bucket: str, prefix: str) -> None:
+        self._bucket = bucket
+        self._prefix = "".join(f"{checked_key(part)}/" for part in prefix.split("/") if part)
+
+    @property
+    def location(self) -> str:
+        return f"s3://{self._bucket}/{self._prefix}".rstrip("/")
+
+    def url(self, key: str) -> str:
+        return f"{self.location}/{checked_key(key)}"
+
+    def read(self, key: str) -> bytes | None:
+        return self._get(key, lambda reply: bytes(reply["Body"].read()))
+
+    def download(self, key: str, path: Path) -> bool:
+        def save(reply: Any) -> bool:
+            with path.open("wb") as target:
+                target.writelines(reply["Body"].iter_chunks(2**20))
+            return True
+
+        return bool(self._get(key, save))
+
+    def sha256(self, key: str) -> str | None:
+        return self._get(key, _body_hash)
+
+    def keys(self, prefix: str = "") -> list[str]:
+        folder = self._prefix + (f"{checked_key(prefix.rstrip('/'))}/" if prefix else "")
+        with self._reporting(self.location):
+            pages = self._client.get_paginator("list_objects_v2").paginate(Bucket=self._bucket, Prefix=folder)
+            keys = [item["Key"] for page in pages for item in page.get("Contents", ())]
+        return sorted(key.removeprefix(self._prefix) for key in keys if not key.endswith("/"))
+
+    def put(self, key: str, content: Content) -> None:
+        """Each upload is marked with the hash that it should have, so that a damaged one is known for our own."""
+        wanted = content_hash(content)
+        for tries_left in range(_TRIES, -1, -1):
+            found = self._get(key, lambda reply: (_body_hash(reply), _mark(reply)))
+            if found and found[0] == wanted:
+                return
+            if found and found[1] != wanted:
+                raise occupied(self.url(key))
+            if tries_left:
+                with self._reporting(self.url(key)), _unless(*_BEATEN, *_DAMAGED):
+                    self._upload(key, content, wanted, {} if found else {"IfNoneMatch": "*"})
+        raise self._damaged(key)
+
+    def update(self, key: str, change: Change) -> None:
+        """A damaged write of our own counts as no file, so `change` sees only what a writer meant."""
+        written, damaged = None, 0
+        for swap in range(_SWAPS):
+            found = self._get(key, lambda reply: (bytes(reply["Body"].read()), reply["ETag"], _mark(reply)))
+            current, etag, mark = found or (None, None, None)
+            if current is not None and mark not in (None, content_hash(current)):
+                current, damaged = None, damaged + 1
+                if damaged > _TRIES:
+                    raise self._damaged(key)
+            elif written is not None:
+                return  # it is there, or a later writer has built on it
+            content = change(current)
+            if content is None:
+                return
+            written = None
+            # Amazon takes an ETag with or without its quotes, Ceph only without.
+            condition = {"IfMatch": etag.strip('"')} if etag else {"IfNoneMatch": "*"}
+            with self._reporting(self.url(key)), _unless(*_BEATEN, *_DAMAGED):
+                self._upload(key, content, content_hash(content), condition)
+                written = content
+            if written is None:
+                time.sleep(0.01 * swap)
+        raise ServiceError(f"{self.url(key)} could not be replaced in {_SWAPS} tries. Run the same command again.")
+
+    @cached_property
+    def _client(self) -> Any:
+        try:
+            return s3_client()
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError("The S3 endpoint is not a URL. Check AWS_ENDPOINT_URL.") from None
+
+    def _address(self, key: str) -> dict[str, str]:
+        return {"Bucket": self._bucket, "Key": self._prefix + checked_key(key)}
+
+    def _get(self, key: str, consume: Callable[[Any], T]) -> T | None:
+        from botocore.exceptions import BotoCoreError
+
+        with self._reporting(self.url(key)), _unless("NoSuchKey"):
+            for tries_left in reversed(range(_TRIES)):
+                reply = self._client.get_object(**self._address(key))
+                try:
+                    return consume(reply)
+                except BotoCoreError:
+                    if not tries_left:
+                        raise
+                finally:
+                    reply["Body"].close()
+        return None
+
+    def _upload(self, key: str, content: Content, sha256: str, condition: dict[str, str]) -> None:
+        client, address = self._client, self._address(key)
+        headers = {"Metadata": {"sha256": sha256}, "ContentType": _content_type(key)}
+        size = len(content) if isinstance(content, bytes) else content.stat().st_size
+        with open_content(content) as stream:
+            if size <= PART_BYTES:
+                client.put_object(**address, **headers, **condition, **_body(stream.read()))
+                return
+            upload = address | {"UploadId": client.create_multipart_upload(**address, **headers)["UploadId"]}
+            try:
+                parts: list[dict[str, Any]] = []
+                while chunk := stream.read(max(PART_BYTES, size // _MAX_PARTS + 1)):
+                    number = {"PartNumber": len(parts) + 1}
+                    parts.append(number | {"ETag": client.upload_part(**upload, **number, **_body(chunk))["ETag"]})
+                # Some stores ignore the condition on a multipart upload, so look once more just before it lands.
+                if condition and self._get(key, bool):
+                    client.abort_multipart_upload(**upload)
+                else:
+                    client.complete_multipart_upload(**upload, **condition, MultipartUpload={"Parts": parts})
+            except BaseException:
+                with suppress(Exception):
+                    client.abort_multipart_upload(**upload)
+                raise
+
+    def _damaged(self, key: str) -> ServiceError:
+        return ServiceError(
+            f"{self.url(key)} arrived damaged {_TRIES} times. Check the store and the network, and run the same "
+            "command again: nothing is lost, and it costs nothing more."
+        )
+
+    @contextmanager
+    def _reporting(self, url: str) -> Iterator[None]:
+        from botocore.exceptions import BotoCoreError, ClientError
+
+        try:
+            yield
+        except (BotoCoreError, ClientError) as error:
+            kind = error.response["Error"].get("Code") if isinstance(error, ClientError) else type(error).__name__
+            raise ServiceError(
+                f"The store failed at {url} ({kind}). Check that the bucket exists and that the AWS endpoint and "
+                "keys are right, then run the same command again: nothing is lost, and nothing is paid for twice."
+            ) from None
+
+
+@contextmanager
+def _unless(*codes: str) -> Iterator[None]:
+    """Go on after the store's errors of these codes."""
+    from botocore.exceptions import ClientError
+
+    try:
+        yield
+    except ClientError as error:
+        if error.response["Error"].get("Code") not in codes:
+            raise
+
+
+def _body(data: bytes) -> dict[str, Any]:
+    return {"Body": data, "ContentMD5": base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode()}
+
+
+def _body_hash(reply: Any) -> str:
+    digest = hashlib.sha256()
+    for chunk in reply["Body"].iter_chunks(2**20):
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+def _mark(reply: Any) -> str | None:
+    return next((value for name, value in reply["Metadata"].items() if name.lower() == "sha256"), None)
+
+
+def _content_type(key: str) -> str:
+    return mimetypes.guess_type(key)[0] or "application/octet-stream"
