@@ -1,0 +1,1 @@
+"""The `modips` command: arguments in, tables and progress out."""

@@ -1,0 +1,55 @@
+"""The process in which a home's Prefect server runs: `python -m flows.server_process PORT [scheduler]`.
+
+It prints its port when it is ready, and stops when its standard input closes, so it never outlives the command
+that started it, however that ends.
+"""
+
+import asyncio
+import gc
+import os
+import socket
+import sys
+import threading
+from pathlib import Path
+
+from filelock import FileLock
+
+_SECONDS_TO_SETTLE = 0.3  # for events that were received to reach the recorder
+
+
+def main(port: int, scheduler: bool) -> None:
+    listener = socket.create_server(("127.0.0.1", port))
+    port = listener.getsockname()[1]
+    os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = f"http://127.0.0.1:{port}"
+    os.environ["PREFECT_UI_API_URL"] = f"http://127.0.0.1:{port}/api"
+    os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
+
+    gc.disable()  # start-up makes millions of objects and frees few
+    import uvicorn
+    from prefect.server.api.server import create_app
+    from prefect.server.database import provide_database_interface
+
+    app = create_app(ephemeral=not scheduler)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=5))
+
+    async def run() -> None:
+        with FileLock(Path(os.environ["PREFECT_HOME"]) / "migration.lock"):
+            await provide_database_interface().create_db()
+        gc.freeze()
+        gc.enable()
+        print(port, flush=True)
+        await server.serve([listener])
+
+    def stop() -> None:
+        server.should_exit = True
+
+    def wait_for_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        threading.Timer(_SECONDS_TO_SETTLE, stop).start()
+
+    threading.Thread(target=wait_for_parent, daemon=True).start()
+    asyncio.run(run())
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), scheduler="scheduler" in sys.argv)

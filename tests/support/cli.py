@@ -1,0 +1,38 @@
+"""Runs the `modips` command."""
+
+import io
+import json
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+from modips_cli.main import run
+
+EXECUTABLE = Path(sys.executable).with_name("modips")
+
+
+@dataclass(frozen=True)
+class Result:
+    code: int
+    stdout: str
+    stderr: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.stderr
+        return json.loads(self.stdout)
+
+
+def modips(*arguments):
+    """In this process, which spares the imports."""
+    with redirect_stdout(io.StringIO()) as stdout, redirect_stderr(io.StringIO()) as stderr:
+        code = run([str(argument) for argument in arguments])
+    return Result(code, stdout.getvalue(), stderr.getvalue())
+
+
+def modips_process(*arguments, executable=EXECUTABLE, **options):
+    """In a process of its own, as a user runs it."""
+    done = subprocess.run([executable, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options)
+    return Result(done.returncode, done.stdout, done.stderr)
