@@ -1,17 +1,62 @@
 """A column's public description: its type, and its levels or bounds."""
 
+import contextlib
 import datetime
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from modips_engine.domain.spelling import code, tidy
+from modips_engine.errors import InputError
 from modips_engine.settings import Settings
 
-Level = StrictBool | StrictInt | StrictFloat | StrictStr
-Bound = StrictInt | StrictFloat | datetime.date
-
 EPOCH = datetime.date(1970, 1, 1)
+MAX_LEVELS = 50_000
+MAX_BINS = 10_000
+_EXACT = 2**53  # values are held as floats, which count exactly up to here
+_LARGEST = 1e100  # squares and sums of values must stay finite
+
+_KEYS_OF_TYPE = {
+    "categorical": {"levels", "labels"},
+    "boolean": {"labels"},
+    "integer": {"min", "max", "bins"},
+    "continuous": {"min", "max", "bins", "decimals"},
+    "date": {"min", "max", "bins"},
+}
+
+
+def _native(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it holds."""
+    if getattr(value, "ndim", None) != 0:
+        return value
+    return (value.astype("datetime64[D]") if value.dtype.kind == "M" else value).item()
+
+
+def _level(value: Any) -> Any:
+    value = _native(value)
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ValueError("must be text or a number")
+
+
+def _bound(value: Any) -> Any:
+    value = _native(value)
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = datetime.datetime.fromisoformat(value) if "-" in value else None
+    if isinstance(value, datetime.date):
+        return datetime.date(value.year, value.month, value.day)
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= _LARGEST:
+        return value
+    raise ValueError("must be a number such as 1500.5, at most 1e100 in size, or a date such as 2020-12-31")
+
+
+Level = Annotated[bool | int | float | str, BeforeValidator(_level)]
+Bound = Annotated[int | float | datetime.date, BeforeValidator(_bound)]
 
 
 def as_number(bound: float | datetime.date) -> float:
@@ -23,33 +68,90 @@ class Column(Settings):
     """Public knowledge of one column. None of it may come from the confidential rows."""
 
     type: Literal["categorical", "integer", "continuous", "boolean", "date"]
-    levels: tuple[Level, ...] | None = None
-    min: Bound | None = None
-    max: Bound | None = None
-    bins: tuple[Bound, ...] | None = None
-    decimals: int | None = Field(default=None, ge=0, le=9)
-    missing: tuple[Level, ...] | None = None  # the file's tokens; None forbids missing values
-    unknown: Literal["error", "missing", "drop"] = "error"
-    label: str | None = None
-    labels: dict[Level, str] | None = None  # level → value label
+    levels: tuple[Level, ...] | None = Field(None, max_length=MAX_LEVELS, description="Every possible value.")
+    min: Bound | None = Field(None, description="Smaller values are clamped to this.")
+    max: Bound | None = Field(None, description="Larger values are clamped to this.")
+    bins: tuple[Bound, ...] | None = Field(None, max_length=MAX_BINS + 1, description="Edges, from min to max.")
+    decimals: int | None = Field(None, ge=0, le=9, description="Values are rounded to this many decimals.")
+    missing: tuple[Level, ...] | None = Field(None, description="The file's tokens for a missing value.")
+    unknown: Literal["error", "missing", "drop"] = Field("error", description="What becomes of an unreadable cell.")
+    label: str | None = Field(None, description="What the column means, for the codebook.")
+    labels: dict[Level, str] | None = Field(None, description="What each level means, for the codebook.")
 
     @field_validator("missing", mode="before")
     @classmethod
-    def _one_token_or_several(cls, tokens: object) -> object:
-        return tokens if tokens is None or isinstance(tokens, list | tuple) else (tokens,)
+    def _one_token_or_several(cls, tokens: Any) -> Any:
+        if tokens is None:
+            return None
+        tokens = tokens if isinstance(tokens, list | tuple | set) else (tokens,)
+        if any(isinstance(token, bool) for token in tokens):
+            raise ValueError('name the token that the file has for a missing value, or "" for an empty cell')
+        return ["" if token is None or (isinstance(token, float) and math.isnan(token)) else token for token in tokens]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _labels_keyed_by_level(cls, given: Any) -> Any:
+        if not (isinstance(given, Mapping) and isinstance(given.get("labels"), Mapping)):
+            return given
+        levels = (False, True) if given.get("type") == "boolean" else given.get("levels")
+        by_code = {code(level): level for level in levels} if isinstance(levels, list | tuple) else {}
+        return {**given, "labels": {by_code.get(code(key), key): text for key, text in given["labels"].items()}}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.type == "categorical" and not self.levels:
-            raise ValueError("a categorical column needs `levels`: list them from the codebook, not from the data")
-        if self.numeric:
-            if self.min is None or self.max is None:
-                raise ValueError("`min` and `max` are required: take them from public knowledge, not from the data")
-            if self.lower > self.upper:
-                raise ValueError("`min` must not be above `max`")
-            if self.bins and any(a > b for a, b in pairwise(map(as_number, self.bins))):
-                raise ValueError("`bins` must be in increasing order")
+        given = {key for keys in _KEYS_OF_TYPE.values() for key in keys if getattr(self, key) is not None}
+        faults = [
+            f"{key}: does not apply to type {self.type}; remove it, or change `type`"
+            for key in sorted(given - _KEYS_OF_TYPE[self.type])
+        ]
+        faults += self._bound_faults() if self.numeric else self._level_faults()
+        if faults:
+            raise InputError(*faults)
         return self
+
+    def _level_faults(self) -> Iterator[str]:
+        if not self.categories:
+            yield "a categorical column needs `levels`: list them from the codebook, not from the data"
+            return
+        codes = Counter(map(code, self.categories))
+        for text, count in codes.items():
+            if count > 1:
+                yield f"levels: {text!r} is listed more than once (1, 1.0 and '1' are one code); keep one"
+        if "" in codes:
+            yield 'levels: an empty cell is a missing value, not a level; remove it and set `missing: ""`'
+        for token in self.missing or ():
+            if tidy(token) and code(token) in codes:
+                yield f"missing: {token!r} is also a level; keep it in one place"
+        for level in self.labels or ():
+            if code(level) not in codes:
+                yield f"labels: {level!r} is not a level; label only what `levels` lists"
+
+    def _bound_faults(self) -> Iterator[str]:
+        if self.min is None or self.max is None:
+            yield "`min` and `max` are required: take them from public knowledge, not from the data"
+            return
+        bounds = {"min": (self.min,), "max": (self.max,), "bins": self.bins or ()}
+        dated = self.type == "date"
+        if wrong := [key for key in bounds if any(isinstance(one, datetime.date) != dated for one in bounds[key])]:
+            yield from (f"{key}: type {self.type} takes {'dates: 2020-12-31' if dated else 'numbers'}" for key in wrong)
+            return
+        if self.lower > self.upper:
+            yield "`min` must not be above `max`"
+        for key, bound in (("min", self.lower), ("max", self.upper)):
+            if self.per_unit and abs(bound) * self.per_unit >= _EXACT:
+                yield f"{key}: has more than 15 digits; use type continuous without `decimals`, or a larger unit"
+            elif self.per_unit and round(bound * self.per_unit) / self.per_unit != bound:
+                yield f"{key}: must be " + (f"given to {self.decimals} decimals" if self.decimals else "a whole number")
+        if self.bins is not None:
+            yield from self._bin_faults([as_number(edge) for edge in self.bins])
+
+    def _bin_faults(self, edges: list[float]) -> Iterator[str]:
+        if len(edges) < 2:
+            yield "bins: list the edges of the bins, from `min` to `max`"
+        elif any(a >= b for a, b in pairwise(edges[:-1])) or edges[-2] > edges[-1]:
+            yield "bins: edges must be in increasing order, and only the last may be repeated"
+        elif edges[0] > self.lower or edges[-1] < self.upper or edges[1] < self.lower or edges[-2] > self.upper:
+            yield f"bins: edges must run from `min` ({self.min}) to `max` ({self.max})"
 
     @property
     def numeric(self) -> bool:

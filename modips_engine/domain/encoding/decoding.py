@@ -1,0 +1,54 @@
+"""A coded table as typed columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from modips_engine.domain.columns import Column
+from modips_engine.domain.table import Table
+
+_TYPES = {"integer": pa.int64(), "continuous": pa.float64(), "date": pa.date32(), "boolean": pa.bool_()}
+
+
+def schema(columns: Mapping[str, Column]) -> pa.Schema:
+    """Levels that are all integers make an integer column, and any others a text column."""
+    return pa.schema([(name, _arrow_type(column)) for name, column in columns.items()])
+
+
+def decode(table: Table, columns: Mapping[str, Column]) -> pa.Table:
+    """Missing values become null."""
+    return pa.table([_decoded(table[name], column) for name, column in columns.items()], schema=schema(columns))
+
+
+def to_frame(table: Table, columns: Mapping[str, Column]) -> Any:
+    """A pandas DataFrame. A column's dtype follows from the spec alone, and a level comes back as it was given."""
+    import pandas as pd
+
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+    series = {}
+    for name, column in columns.items():
+        if _arrow_type(column) == pa.string() and not all(isinstance(level, str) for level in column.categories):
+            series[name] = pd.Series(np.array([*column.categories, None], object)[table[name]]).infer_objects()
+        else:
+            mapper = nullable.get if column.nullable else None
+            series[name] = _decoded(table[name], column).to_pandas(date_as_object=False, types_mapper=mapper)
+    return pd.DataFrame(series)
+
+
+def _arrow_type(column: Column) -> pa.DataType:
+    if column.type != "categorical":
+        return _TYPES[column.type]
+    whole = all(type(level) is int and abs(level) < 2**63 for level in column.categories)
+    return pa.int64() if whole else pa.string()
+
+
+def _decoded(values: NDArray[Any], column: Column) -> pa.Array:
+    kind = _arrow_type(column)
+    if not column.numeric:
+        levels = map(str, column.categories) if kind == pa.string() else column.categories
+        return pa.array([*levels, None], kind).take(values)
+    numbers = pa.array(values, from_pandas=True)
+    return (numbers.cast(pa.int32()) if column.type == "date" else numbers).cast(kind)

@@ -1,0 +1,152 @@
+"""Batches of cells in, one coded table out."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from modips_engine.domain.columns import Column
+from modips_engine.domain.encoding.cells import CellReader
+from modips_engine.domain.encoding.faults import describe
+from modips_engine.domain.encoding.reading import Notation, Status
+from modips_engine.domain.encoding.units import limit_units, unit_ids
+from modips_engine.domain.spelling import positions_of
+from modips_engine.domain.table import Table
+from modips_engine.errors import InputError
+from modips_engine.privacy.guarantee import Unit
+
+_PLAIN = Notation()
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """One batch: the rows that were not dropped, and the `Status` of every cell."""
+
+    table: Table
+    status: Mapping[str, NDArray[np.uint8]] = field(repr=False)
+
+
+class Encoder:
+    """Keeps each batch's codes, and the kinds of fault that it met, until `finish`."""
+
+    def __init__(self, columns: Mapping[str, Column], unit: Unit | None = None) -> None:
+        self._columns, self._unit = columns, unit
+        self._readers: dict[str, tuple[Notation, CellReader]] = {}
+        self._values: dict[str, list[NDArray[Any]]] = {name: [] for name in columns}
+        self._ids: list[pa.Array] = []
+        self._faults: dict[str, set[Status]] = {name: set() for name in needed(columns, unit)}
+        self._shown: dict[str, set[str]] = defaultdict(set)
+        self._assumed: dict[str, set[str]] = defaultdict(set)
+
+    def add(self, cells: Mapping[str, pa.Array], notations: Mapping[str, Notation]) -> Coded:
+        values, status = {}, {}
+        for name in self._columns:
+            reading = self._reader(name, notations.get(name, _PLAIN)).read(cells[name])
+            values[name], status[name] = reading.values, reading.status
+            self._shown[name] |= reading.shown
+            self._assumed[name] |= reading.assumed
+        table = Table(values)
+        dropping = [status[name] == Status.DROPPED for name in values if self._columns[name].unknown == "drop"]
+        kept = ~np.logical_or.reduce(dropping) if dropping else np.ones(len(table), bool)
+        if self._unit:
+            ids = unit_ids(cells[self._unit.column])
+            outcome = status.setdefault(self._unit.column, np.zeros(len(ids), np.uint8))
+            outcome[self._lacks_id(ids) & kept] = Status.NO_UNIT
+            self._ids.append(ids.filter(kept))
+        for name, outcome in status.items():
+            if outcome.max(initial=0) >= Status.EMPTY:
+                self._faults[name].update(map(Status, np.unique(outcome[outcome >= Status.EMPTY]).tolist()))
+        table = table.take(kept) if dropping else table
+        for name in values:
+            self._values[name].append(table[name])
+        return Coded(table, status)
+
+    def faults(self) -> dict[tuple[str, Status], str]:
+        """Why the rows so far cannot be released, by column and kind."""
+        for name, assumed in self._assumed.items():
+            if assumed and len(assumed | self._shown[name]) > 1:  # another cell disagrees with what was assumed
+                self._faults[name].add(Status.AMBIGUOUS)
+        return {
+            (name, status): describe(name, self._columns.get(name), status)
+            for name, kinds in self._faults.items()
+            for status in sorted(kinds)
+        }
+
+    def finish(self) -> Table:
+        """The table, with its units limited. Columns are joined one at a time, so none is held twice for long."""
+        if faults := self.faults():
+            raise InputError(*faults.values())
+        table = Table({name: np.concatenate(self._values.pop(name)) for name in self._columns})
+        return limit_units(table, self._ids, self._unit.max_rows) if self._unit and len(table) else table
+
+    def _reader(self, name: str, notation: Notation) -> CellReader:
+        if name not in self._readers or self._readers[name][0] != notation:
+            self._readers[name] = notation, CellReader(self._columns[name], notation)
+        return self._readers[name][1]
+
+    def _lacks_id(self, ids: pa.Array) -> NDArray[np.bool_]:
+        listed = self._columns.get(self._unit.column) if self._unit else None
+        tokens = ["", *map(str, listed.missing or ())] if listed else [""]
+        return np.array(pc.is_in(ids, pa.array(tokens)))
+
+
+def needed(columns: Mapping[str, Column], unit: Unit | None) -> list[str]:
+    """The only columns that are ever read."""
+    return list(dict.fromkeys([*columns, *([unit.column] if unit else [])]))
+
+
+def encode(frame: Any, columns: Mapping[str, Column], unit: Unit | None = None) -> Table:
+    """Code a pandas DataFrame or an Arrow table: numbers clamped, units limited, all faults raised together."""
+    arrow = isinstance(frame, pa.Table | pa.RecordBatch)
+    header = frame.column_names if arrow else list(frame.columns)
+    found = {name: positions_of(name, header) for name in needed(columns, unit)}
+    faults = [
+        f"column '{name}' is {'more than once' if places else 'not'} in the table; check its name under `columns`"
+        for name, places in found.items()
+        if len(places) != 1
+    ]
+    if faults:
+        raise InputError(*faults)
+    cells = {name: frame.column(at) if arrow else to_arrow(frame.iloc[:, at]) for name, [at] in found.items()}
+    encoder = Encoder(columns, unit)
+    encoder.add({name: one_array(column) for name, column in cells.items()}, {})
+    return encoder.finish()
+
+
+def to_arrow(cells: Any) -> pa.Array:
+    """A pandas Series as Arrow cells. Python objects become text one by one: a common type would hang on all rows."""
+    kind = cells.dtype.categories.dtype if cells.dtype == "category" else cells.dtype
+    if kind != np.dtype(object):
+        with contextlib.suppress(pa.ArrowException, TypeError):
+            if not isinstance((typed := pa.array(cells, from_pandas=True)).type, pa.BaseExtensionType):
+                return typed
+    return spelled(cell if present else None for cell, present in zip(cells, cells.notna(), strict=True))
+
+
+def spelled(cells: Any) -> pa.Array:
+    """Python values of any types as text that reads back as the same values."""
+    return pa.array([_spell(cell) for cell in cells], pa.binary()).view(pa.string())
+
+
+def _spell(cell: object) -> bytes | None:
+    if cell is None:
+        return None
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
+        cell = int(cell)
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell).removesuffix(" 00:00:00")
+    # A further zero keeps a number with three decimals from looking like thousands.
+    if not isinstance(cell, str | bytes) and text[-4:-3] == "." and text[-3:].isdigit():
+        text += "0"
+    return text.encode(errors="replace")
+
+
+def one_array(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if not isinstance(cells, pa.ChunkedArray):
+        return cells
+    return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()

@@ -1,0 +1,32 @@
+"""What to tell a curator about cells that stop the run. No message holds a cell or a count."""
+
+from modips_engine.domain.columns import Column
+from modips_engine.domain.encoding.reading import Status
+
+_OR_UNKNOWN = "or set `unknown: missing` or `unknown: drop`"
+_UNREADABLE = {
+    "categorical": "has an undeclared level; add it to `levels` or `missing`,",
+    "boolean": "has a cell that is neither true nor false; name it under `missing`, make the column categorical,",
+    "date": "has a cell that cannot be read as a date; name it under `missing`, give `source.date_format`,",
+}
+_NOT_A_NUMBER = "has a cell that cannot be read as a number; name it under `missing`, check `source.decimal`,"
+
+
+def describe(name: str, column: Column | None, status: Status) -> str:
+    """The column, the kind of fault and the remedy. Only the unit's column may be unlisted."""
+    if column is None or status == Status.NO_UNIT:
+        fault = "is the privacy unit, and a row has no value in it; give every row its unit's id"
+    elif status == Status.EMPTY:
+        fault = 'has a missing value, which it does not allow; set `missing: ""` or `unknown: drop`'
+    elif status == Status.FRACTION:
+        fault = f"has a number that is not whole; make the column continuous, {_OR_UNKNOWN}"
+    elif status == Status.UNREADABLE:
+        fault = f"{_UNREADABLE.get(column.type, _NOT_A_NUMBER)} {_OR_UNKNOWN}"
+    elif column.type == "date":
+        fault = (
+            'has an ambiguous date; set `source.date_format`, such as "%d/%m/%Y" or "%m/%d/%Y" '
+            "(a year of two digits also needs bounds less than a century apart)"
+        )
+    else:
+        fault = 'has numbers whose decimal mark is ambiguous; set `source.decimal` to "." or ","'
+    return f"column '{name}' {fault}"

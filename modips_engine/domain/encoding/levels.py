@@ -1,0 +1,46 @@
+"""Which level a cell stands for."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from modips_engine.domain.columns import Column
+from modips_engine.domain.encoding.reading import Notation, Reading
+from modips_engine.domain.spelling import BOOLEANS, code, number_code
+
+
+class Levels:
+    """A cell is a level's code, else its value label, else the same number with other zeros.
+
+    A spelling that two levels share stands for neither.
+    """
+
+    def __init__(self, column: Column, notation: Notation) -> None:
+        self._boolean = column.type == "boolean"
+        own = {code(level): index for index, level in enumerate(column.categories)}
+        labels = [(code(label), own[code(level)]) for level, label in (column.labels or {}).items()]
+        self._exact = _unshared(labels) | own
+        self._loose = _unshared((number_code(text), index) for text, index in own.items())
+        self._file_labels = {code(value): code(label) for value, label in notation.labels.items()}
+
+    def read(self, text: pa.Array) -> Reading:
+        return Reading.of(np.array([self.index(cell) for cell in text.to_pylist()], float))
+
+    def index(self, cell: str) -> float:
+        """NaN if the cell is no level."""
+        key = code(cell)
+        for spelling in (key, self._file_labels.get(key, key)):
+            if spelling in self._exact:
+                return self._exact[spelling]
+        # A boolean's label comes first: in a file that codes 1 as "No", 1 is not true.
+        if self._boolean:
+            return BOOLEANS.get(self._file_labels.get(key, key).casefold(), BOOLEANS.get(key.casefold(), np.nan))
+        return self._loose.get(number_code(key), np.nan)
+
+
+def _unshared(spellings: Iterable[tuple[str, int]]) -> dict[str, int]:
+    pairs = list(spellings)
+    uses = Counter(spelling for spelling, _ in pairs)
+    return {spelling: index for spelling, index in pairs if uses[spelling] == 1}

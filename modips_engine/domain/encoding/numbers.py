@@ -1,0 +1,64 @@
+"""Numbers written as text, with either decimal mark."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from modips_engine.domain.columns import Column
+from modips_engine.domain.encoding.reading import Notation, Reading, Status
+
+_SPACERS = " '’\u00a0\u202f\u2009"
+_PLAIN = r"^-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?$"
+# With these separators the decimal mark is taken for granted, if the bounds allow both readings or neither.
+_LIKELY_MARK: dict[str | None, str] = {",": ".", ";": ","}
+
+
+def read_numbers(text: pa.Array, column: Column, notation: Notation) -> Reading:
+    """Each cell on its own. `1,234` has two readings: the spec, the bounds or the separator must settle it."""
+    if notation.decimal != "," and pc.all(pc.match_substring_regex(text, _PLAIN), min_count=0).as_py():
+        marked = pc.any(pc.match_substring(text, ".")).as_py()
+        values = np.array(pc.cast(text, pa.float64()))
+        return Reading(values, np.zeros(len(text), np.uint8), frozenset("." if marked else ""))
+    text = _bare(text)
+    if notation.decimal:
+        return Reading.of(_with_mark(text, notation.decimal))
+
+    point, comma = _with_mark(text, "."), _with_mark(text, ",")
+    only = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
+    twofold = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+    fits = {".": _possible(point, column), ",": _possible(comma, column)}
+    settled = fits["."] != fits[","]
+    has = {".": np.abs(point) < np.abs(comma), ",": np.abs(comma) < np.abs(point)}
+    if notation.separator == ",":
+        settled &= ~has["."]  # `1.234` in a plain CSV file is what it seems, in bounds or not
+    chosen = {mark: twofold & settled & fits[mark] for mark in ".,"}
+    likely = _LIKELY_MARK.get(notation.separator, ".")
+    chosen[likely] |= twofold & ~settled & (has[likely] | (notation.separator == ","))
+
+    reading = Reading.of(np.where(only[","] | chosen[","], comma, point))
+    reading.status[twofold & ~chosen["."] & ~chosen[","]] = Status.AMBIGUOUS
+    shown, assumed = (frozenset(mark for mark in cells if cells[mark].any()) for cells in (only, chosen))
+    return Reading(reading.values, reading.status, shown, assumed)
+
+
+def _bare(text: pa.Array) -> pa.Array:
+    """Without currency signs, and with an ASCII minus in place of a typographic one or an accountant's brackets."""
+    text = pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]*\p{Sc}[\s\x{a0}]*", "", max_replacements=1)
+    text = pc.replace_substring(text, "\u2212", "-")
+    return pc.replace_substring_regex(text, r"^\((.*)\)$", r"-\1")
+
+
+def _with_mark(text: pa.Array, mark: str) -> NDArray[np.float64]:
+    """The numbers if `mark` is the decimal mark, and NaN where it cannot be."""
+    group = f"[{'.' if mark == ',' else ','}{_SPACERS}]"
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|[1-9][0-9]?({group}[0-9]{{2}})+{group}[0-9]{{3}}"
+    pattern = rf"(?i)^[+-]?((({whole})([{mark}][0-9]*)?|[{mark}][0-9]+)(e[+-]?[0-9]{{1,4}})?|inf|infinity)$"
+    valid = pc.if_else(pc.match_substring_regex(text, pattern), text, "nan")
+    digits = pc.replace_substring(pc.replace_substring_regex(valid, rf"^\+|{group}", ""), mark, ".")
+    return np.array(pc.cast(digits, pa.float64()))
+
+
+def _possible(values: NDArray[np.float64], column: Column) -> NDArray[np.bool_]:
+    inside = (column.lower <= values) & (values <= column.upper)
+    return inside & (values == np.rint(values)) if column.type == "integer" else inside

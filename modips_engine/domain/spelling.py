@@ -1,0 +1,43 @@
+"""When two spellings are the same level, token or column name."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_WHOLE = re.compile(r"([+-]?[0-9]+)[.,]0{1,2}|([+-]?[0-9]+)\.0+")
+_NUMBER = re.compile(r"([+-]?)(?=[.,]?[0-9])0*([0-9]*)(?:[.,]([0-9]*))?")
+
+BOOLEANS = {
+    **dict.fromkeys(["true", "t", "yes", "y", "1", "on", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí"], True),
+    **dict.fromkeys(["false", "f", "no", "n", "0", "off", "falsch", "faux", "falso", "nein", "non"], False),
+}
+
+
+def tidy(value: object) -> str:
+    """Text in one normal form, with no stray or invisible spaces."""
+    return " ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split())
+
+
+def code(value: object) -> str:
+    """`1`, `1.0` and `"1"` are one code, and so are `true` and `TRUE`. Leading zeros count."""
+    text = tidy(value)
+    if whole := _WHOLE.fullmatch(text):
+        return whole[1] or whole[2]
+    return text.lower() if text.lower() in ("true", "false") else text
+
+
+def number_code(value: object) -> str:
+    """A code as a spreadsheet would keep it, with no leading or trailing zeros."""
+    text = code(value)
+    if not (number := _NUMBER.fullmatch(text)):
+        return text
+    sign, whole, fraction = number.groups("")
+    return f"{sign.strip('+')}{whole or 0}.{fraction.rstrip('0')}".rstrip(".")
+
+
+def positions_of(name: str, header: Iterable[object]) -> list[int]:
+    """Where a column stands in a header: as spelled, or else in any case."""
+    cells = [code(cell) for cell in header]
+    exact = [index for index, cell in enumerate(cells) if cell == code(name)]
+    return exact or [index for index, cell in enumerate(cells) if cell.casefold() == code(name).casefold()]
