@@ -31,7 +31,9 @@ def pool(fits: Iterable[Any], *, draws: int = 1) -> Pooled:
 def _parameters(fit: Any) -> dict[str, tuple[float, float]]:
     """Each parameter's estimate and standard error. A table of them, as a multinomial fit has, is read by rows."""
     if not hasattr(fit, "params") or not hasattr(fit, "bse"):
-        raise InputError("`pool` takes fitted models, with `params` and `bse`: call `.fit()` on each, or use `combine`.")
+        raise InputError(
+            "`pool` takes fitted models, with `params` and `bse`: call `.fit()` on each, or use `combine`."
+        )
     estimates, errors = np.ravel(fit.params), np.ravel(fit.bse)
     if hasattr(fit.params, "columns"):
         names = [f"{row} ({column})" for row in fit.params.index for column in fit.params.columns]

@@ -1,0 +1,24 @@
+"""`modips verify`."""
+
+from typing import Annotated
+
+import typer
+
+from modips_cli.console import out, print_json
+from modips_engine.errors import OutputError
+
+
+def verify(
+    release: Annotated[str, typer.Argument(help="The location that `modips release` printed: a folder or s3:// URL.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Check every file of a published release against its manifest."""
+    from modips_io.release import verification
+
+    differences = verification.verify(release)
+    if as_json:
+        print_json({"verified": not differences, "differences": differences})
+    if differences:
+        raise OutputError("\n".join([f"{release} failed verification. Fetch or restore it again.", *differences]))
+    if not as_json:
+        out.print(f"Verified: every file of {release} matches its manifest.")

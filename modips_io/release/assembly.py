@@ -1,0 +1,107 @@
+"""Everything that goes with the sets, built from published values alone."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from modips_engine import stages
+from modips_engine.design import Design
+from modips_engine.inference.noisy_counts import count_tables
+from modips_engine.privacy.journal import Outcome
+from modips_io.release.datapackage import datapackage
+from modips_io.release.descriptions import ColumnDescription
+from modips_io.release.files import sha256, write_text
+from modips_io.release.formats.export import export_sets
+from modips_io.release.formats.limits import FORMATS
+from modips_io.release.manifest import (
+    DATAPACKAGE,
+    FORMAT_VERSION,
+    MANIFEST,
+    MEASUREMENTS,
+    REPORT,
+    Combining,
+    FileEntry,
+    Guarantee,
+    Manifest,
+    ModelDescription,
+    PrivacyUnit,
+    Software,
+)
+from modips_io.release.measurements import write_measurements
+from modips_io.release.staging import Staged
+from modips_io.report.page import render_report
+
+
+def assemble(
+    staged: Staged,
+    design: Design,
+    *,
+    name: str,
+    release_id: str,
+    population: str,
+    created: datetime.datetime,
+    supersedes: str | None,
+    outcomes: Sequence[Outcome],
+    utility: Mapping[str, float],
+    formats: Sequence[str] = ("parquet",),
+) -> Manifest:
+    """Complete the staged folder, the manifest last.
+
+    A file that an earlier attempt wrote is kept as it is, because a store may hold it already.
+    """
+    folder, formats = staged.folder, tuple(each for each in FORMATS if each in ("parquet", *formats))
+    if (folder / MANIFEST).exists():
+        earlier = Manifest.parse((folder / MANIFEST).read_bytes())
+        if earlier.formats == formats and all((folder / file).exists() for file in earlier.files):
+            return earlier
+        (folder / MANIFEST).unlink()
+
+    if not (folder / MEASUREMENTS).exists():
+        write_measurements(folder / MEASUREMENTS, outcomes)
+    tables = count_tables(outcomes, staged.axes)
+    manifest = Manifest(
+        format_version=FORMAT_VERSION,
+        name=name,
+        release_id=release_id,
+        population=population,
+        created=created.astimezone(datetime.UTC),
+        supersedes=supersedes,
+        software=Software(name="modips", version=version("modips")),
+        privacy=_guarantee(design, outcomes),
+        model=ModelDescription.model_validate(stages.describe(design, outcomes)),
+        supported=staged.supported,
+        noise=tuple(tables),
+        combining=Combining(sanitizations=design.sets, draws=design.nested),
+        utility=dict(utility),
+        rows=staged.rows,
+        columns=tuple(ColumnDescription.of(n, column, staged.axes[n].labels) for n, column in staged.columns.items()),
+        rules=tuple(rule.model_dump(mode="json", exclude_defaults=True) for rule in design.rules),
+        weight=design.weight,
+        formats=formats,
+        sets=staged.sets,
+        files=_entries(folder, [*staged.sets, *export_sets(staged, formats), MEASUREMENTS]),
+    )
+    if not (folder / REPORT).exists():
+        write_text(folder / REPORT, render_report(manifest, tables, staged.axes, staged.tables()))
+    write_text(folder / DATAPACKAGE, datapackage(manifest))
+    manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, [REPORT, DATAPACKAGE])})
+    write_text(folder / MANIFEST, manifest.to_json())
+    return manifest
+
+
+def _guarantee(design: Design, outcomes: Sequence[Outcome]) -> Guarantee:
+    privacy = design.privacy
+    return Guarantee(
+        epsilon=float(privacy.epsilon),
+        delta=float(privacy.delta),
+        neighbours=privacy.neighbours,
+        unit=privacy.unit and PrivacyUnit(column=privacy.unit.column, max_rows=privacy.unit.max_rows),
+        currency="epsilon" if privacy.pure else "rho",
+        total=float(privacy.cost),
+        split={stage: float(cost) for stage, cost in stages.spending(outcomes).items()},
+    )
+
+
+def _entries(folder: Path, names: Sequence[str]) -> dict[str, FileEntry]:
+    return {name: FileEntry(sha256=sha256(folder / name), bytes=(folder / name).stat().st_size) for name in names}

@@ -1,0 +1,88 @@
+"""datapackage.json: the codebook, as a Frictionless Data Package."""
+
+import datetime
+import json
+import re
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+from typing import Any
+
+from modips_engine.domain.columns import Column
+from modips_io.release.formats.csv import escape_formula, escaped_columns
+from modips_io.release.manifest import MEASUREMENTS, Manifest
+from modips_io.release.sets import stored_levels
+
+_MEDIA_TYPES = {
+    "parquet": "application/vnd.apache.parquet",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "dta": "application/x-stata-dta",
+    "sav": "application/x-spss-sav",
+}
+_NUMERIC_TYPES = {"integer": "integer", "continuous": "number", "date": "date"}
+_LEVEL_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
+
+
+def datapackage(manifest: Manifest) -> str:
+    privacy = manifest.privacy
+    package = {
+        "name": re.sub(r"[^a-z0-9._-]", "-", manifest.name.lower()),
+        "id": manifest.release_id,
+        "title": f"{manifest.name}: synthetic data",
+        "description": (
+            f"Differentially private synthetic data (epsilon {privacy.epsilon:g}, delta {privacy.delta:g}). Analyse "
+            "each set apart and combine the results, as report.html explains."
+        ),
+        "created": manifest.created.isoformat(timespec="seconds"),
+        "resources": [_resource(manifest, name) for name in manifest.files],
+    }
+    return json.dumps(package, indent=2, ensure_ascii=False, default=datetime.date.isoformat) + "\n"
+
+
+def _resource(manifest: Manifest, name: str) -> dict[str, Any]:
+    """The Parquet and CSV sets are tables with a schema. The other files describe themselves."""
+    path, entry, columns = PurePosixPath(name), manifest.files[name], manifest.domain
+    format = path.suffix.removeprefix(".")
+    resource = {
+        "name": path.stem if format == "parquet" else f"{path.stem}-{format}",
+        "type": "file",
+        "path": name,
+        "format": format,
+        "mediatype": _MEDIA_TYPES[format],
+        "bytes": entry.bytes,
+        "hash": f"sha256:{entry.sha256}",
+    }
+    if format == "csv":
+        fields = [_field(escape_formula(name), column) for name, column in escaped_columns(columns).items()]
+        return resource | _table(columns, fields, {"csv": {"delimiter": ","}}) | {"encoding": "utf-8"}
+    if format == "parquet" and name != MEASUREMENTS:
+        return resource | _table(columns, [_field(name, column) for name, column in columns.items()], {})
+    return resource
+
+
+def _table(columns: Mapping[str, Column], fields: list[dict[str, Any]], dialect: dict[str, Any]) -> dict[str, Any]:
+    if all(column.nullable for column in columns.values()):
+        dialect = dialect | {"skipBlankRows": True}  # Frictionless takes a row of missing values for a fault
+    return {"type": "table", "schema": {"fields": fields, "missingValues": [""]}} | (
+        {"dialect": dialect} if dialect else {}
+    )
+
+
+def _field(name: str, column: Column) -> dict[str, Any]:
+    field: dict[str, Any] = {"name": name} | ({"title": column.label} if column.label else {})
+    labels, required = column.labels or {}, {"required": not column.nullable}
+    if column.numeric:
+        if labels:
+            field["description"] = "; ".join(f"{value}: {label}" for value, label in labels.items())
+        bounds = {"minimum": column.min, "maximum": column.max}
+        if column.type == "integer":
+            bounds = {"minimum": int(column.lower), "maximum": int(column.upper)}
+        return field | {"type": _NUMERIC_TYPES[column.type], "constraints": required | bounds}
+    levels = stored_levels(column)
+    field |= {"type": _LEVEL_TYPES[type(levels[0])], "constraints": required | {"enum": levels}}
+    if labels:
+        field["categories"] = [
+            {"value": stored} | ({"label": labels[level]} if level in labels else {})
+            for level, stored in zip(column.categories, levels, strict=True)
+        ]
+    return field

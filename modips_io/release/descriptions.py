@@ -1,0 +1,62 @@
+"""A column as a release describes it: its meaning and its domain, and nothing of how the source spells it."""
+
+import datetime
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, StrictFloat, StrictInt
+
+from modips_engine.domain.columns import Column, Level
+
+Bound = StrictInt | StrictFloat | datetime.date
+
+
+class Record(BaseModel):
+    """A part of a stored document. Fields that a later version adds are passed over."""
+
+    model_config = ConfigDict(extra="ignore", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class ValueLabel(Record):
+    value: Level
+    label: str
+
+
+class ColumnDescription(Record):
+    name: str
+    type: Literal["categorical", "integer", "continuous", "boolean", "date"]
+    nullable: bool
+    label: str | None = None
+    levels: tuple[Level, ...] | None = None
+    labels: tuple[ValueLabel, ...] = ()
+    min: Bound | None = None
+    max: Bound | None = None
+    decimals: int | None = None
+    cells: tuple[str, ...] = ()  # the bins in which the model saw a number or date
+
+    @classmethod
+    def of(cls, name: str, column: Column, cells: tuple[str, ...] = ()) -> Self:
+        return cls(
+            name=name,
+            type=column.type,
+            nullable=column.nullable,
+            label=column.label,
+            levels=column.levels,
+            labels=tuple(ValueLabel(value=value, label=label) for value, label in (column.labels or {}).items()),
+            min=column.min,
+            max=column.max,
+            decimals=column.decimals,
+            cells=cells if column.numeric else (),
+        )
+
+    def to_column(self) -> Column:
+        """It is not validated again, so that no later rule for specs can refuse a published column."""
+        return Column.model_construct(
+            type=self.type,
+            levels=self.levels,
+            min=self.min,
+            max=self.max,
+            decimals=self.decimals,
+            missing=() if self.nullable else None,
+            label=self.label,
+            labels={each.value: each.label for each in self.labels} or None,
+        )

@@ -1,0 +1,69 @@
+"""A published release, as an analyst uses it. It needs no ledger and no source."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from modips_engine.domain.encoding import to_frame
+from modips_engine.domain.table import Table
+from modips_engine.errors import OutputError
+from modips_engine.inference.combining import Pooled
+from modips_engine.inference.pooling import pool
+from modips_io.release.locating import locate
+from modips_io.release.manifest import MEASUREMENTS, Manifest
+from modips_io.release.sets import read_batches, to_table
+from modips_io.store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Release:
+    """A file is read when it is first needed, and is checked against the manifest."""
+
+    location: str
+    manifest: Manifest = field(repr=False)
+    _store: Store = field(repr=False)
+
+    @cached_property
+    def sets(self) -> list["pd.DataFrame"]:
+        return [to_frame(table, self.manifest.domain) for table in coded_sets(self, self.manifest.domain)]
+
+    @cached_property
+    def measurements(self) -> "pd.DataFrame":
+        """The noisy statistics from which the sets were made."""
+        return pq.read_table(self._open(MEASUREMENTS)).to_pandas()
+
+    def pool(self, fit: Callable[["pd.DataFrame"], Any]) -> Pooled:
+        """Fit a model to each set, and combine the fits by this release's rule."""
+        return pool(map(fit, self.sets), draws=self.manifest.combining.draws)
+
+    def _open(self, name: str) -> pa.NativeFile:
+        content = self._store.read(name)
+        if content is None or hashlib.sha256(content).hexdigest() != self.manifest.files[name].sha256:
+            raise OutputError(
+                f"{self._store.url(name)} is missing or does not match the manifest. Fetch the release again, and "
+                "check it with `modips verify`."
+            )
+        return pa.BufferReader(content)
+
+
+def load_release(location: str | os.PathLike[str]) -> Release:
+    """Open a release in a folder or at an s3:// URL. The folder of its name stands for its latest release."""
+    store, text = locate(location)
+    return Release(store.location, Manifest.parse(text), store)
+
+
+def coded_sets(release: Release, names: Iterable[str]) -> Iterator[Table]:
+    """Some columns of each set in turn, in the engine's coding."""
+    domain = release.manifest.domain
+    columns = {name: domain[name] for name in names}
+    for file in release.manifest.sets:
+        yield Table.stack([to_table(batch, columns) for batch in read_batches(release._open(file), columns)])

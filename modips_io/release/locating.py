@@ -1,0 +1,25 @@
+"""Finding a published release from what a reader typed."""
+
+import os
+
+from modips_engine.errors import InputError
+from modips_io.release.manifest import MANIFEST
+from modips_io.release.publishing import LATEST, read_latest
+from modips_io.store import Store, open_store
+
+
+def locate(location: str | os.PathLike[str]) -> tuple[Store, bytes]:
+    """The release's folder and its manifest. The folder above it stands for the release that is latest there."""
+    place = os.fspath(location)
+    head, _, last = place.replace(os.sep, "/").rpartition("/")
+    store = open_store((head or ".") if last in (MANIFEST, LATEST) else place)
+    manifest = store.read(MANIFEST)
+    if manifest is None and (latest := store.read(LATEST)) is not None:
+        store = open_store(store.url(read_latest(latest, store.url(LATEST))))
+        manifest = store.read(MANIFEST)
+    if manifest is None:
+        raise InputError(
+            f"There is no release at {store.location}: it has no {MANIFEST}. Give the location that `modips release` "
+            "printed, which ends in <name>/<release id>."
+        )
+    return store, manifest

@@ -1,0 +1,145 @@
+"""manifest.json: what a release is, what it cost, and the hash of each of its files."""
+
+import json
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, AwareDatetime, Field, JsonValue, ValidationError, model_validator
+
+from modips_engine.domain.columns import Column
+from modips_engine.errors import InputError, OutputError
+from modips_engine.inference.noisy_counts import TableNoise
+from modips_io.release.descriptions import ColumnDescription, Record
+
+FORMAT_VERSION = 1
+
+MANIFEST = "manifest.json"
+MEASUREMENTS = "measurements.parquet"
+REPORT = "report.html"
+DATAPACKAGE = "datapackage.json"
+
+_PART = r"[A-Za-z0-9_][A-Za-z0-9_.-]*"
+
+
+def _inside_the_release(name: str) -> str:
+    if not re.fullmatch(f"{_PART}(/{_PART})*", name):
+        raise ValueError("a file name must be a plain path inside the release")
+    return name
+
+
+FileName = Annotated[str, AfterValidator(_inside_the_release)]
+
+
+class FileEntry(Record):
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    bytes: int = Field(ge=0)
+
+
+class Software(Record):
+    name: str
+    version: str
+
+
+class PrivacyUnit(Record):
+    column: str
+    max_rows: int
+
+
+class Guarantee(Record):
+    epsilon: float
+    delta: float
+    neighbours: Literal["add_remove", "replace"]
+    unit: PrivacyUnit | None
+    currency: Literal["epsilon", "rho"]  # of `total` and `split`
+    total: float
+    split: dict[str, float]
+
+
+class ModelDescription(Record):
+    """Plain data: a model that a manifest names is never loaded."""
+
+    name: str
+    candidates: tuple[dict[str, JsonValue], ...]
+    selected: tuple[int, ...]  # the candidate behind each sanitization
+    sources: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def families(self) -> set[str]:
+        """The families behind the sets, those that synthesized another's covariates included."""
+        pending = [settings for index, settings in enumerate(self.candidates) if index in self.selected]
+        found = set()
+        while pending:
+            settings = pending.pop()
+            found.add(str(settings.get("family")))
+            pending += [value for value in settings.values() if isinstance(value, dict) and "family" in value]
+        return found
+
+
+class Combining(Record):
+    """The sets of one sanitization are next to each other, and are averaged before the rule is applied."""
+
+    sanitizations: int = Field(ge=1)
+    draws: int = Field(ge=1)
+    estimate: str = "mean of the m estimates"
+    variance: str = "W + B/m"
+    df: str = "(m - 1)(1 + mW/B)^2"
+
+
+class Manifest(Record):
+    format_version: int
+    name: str
+    release_id: str
+    population: str
+    created: AwareDatetime
+    supersedes: str | None
+    software: Software
+    privacy: Guarantee
+    model: ModelDescription
+    supported: tuple[tuple[str, ...], ...]
+    noise: tuple[TableNoise, ...]
+    combining: Combining
+    utility: dict[str, float]
+    rows: int = Field(ge=0)  # of each set: a noisy count, unless the guarantee makes it public
+    columns: tuple[ColumnDescription, ...] = Field(min_length=1)
+    rules: tuple[dict[str, JsonValue], ...]
+    weight: str | None
+    formats: tuple[str, ...]
+    sets: tuple[FileName, ...]
+    files: dict[FileName, FileEntry]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not {*self.sets, MEASUREMENTS} <= set(self.files):
+            raise ValueError("the sets and the measurements must be listed under `files`")
+        if not len(self.sets) == len(set(self.sets)) == self.combining.sanitizations * self.combining.draws:
+            raise ValueError("the number of sets must be `sanitizations` times `draws`")
+        if self.weight is not None and self.weight not in self.domain:
+            raise ValueError("`weight` must be one of the columns")
+        return self
+
+    @property
+    def domain(self) -> dict[str, Column]:
+        return {description.name: description.to_column() for description in self.columns}
+
+    def to_json(self) -> str:
+        return json.dumps(self.model_dump(mode="json"), indent=2, ensure_ascii=False) + "\n"
+
+    @classmethod
+    def parse(cls, text: str | bytes) -> Self:
+        try:
+            fields = json.loads(text)
+        except (ValueError, RecursionError):
+            raise OutputError(f"{MANIFEST} is damaged: it is not JSON.") from None
+        version = fields.get("format_version") if isinstance(fields, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"The release is in format {version}, and this version of modips reads up to format "
+                f"{FORMAT_VERSION}. Upgrade modips."
+            )
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            place = ".".join(map(str, fault["loc"])) or "its top level"
+            reason = fault["msg"].removeprefix("Value error, ")
+            raise OutputError(f"{MANIFEST} is damaged at {place!r}: {reason}.") from None

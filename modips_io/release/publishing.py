@@ -1,0 +1,79 @@
+"""Copying an assembled release to a store, so that no reader ever sees half of one."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from modips_engine.errors import OutputError
+from modips_io.release.files import sha256
+from modips_io.release.manifest import FORMAT_VERSION, MANIFEST, Manifest
+from modips_io.store import Store
+
+LATEST = "latest.json"
+
+
+@dataclass(frozen=True)
+class Published:
+    location: str
+    sets: tuple[str, ...]
+    manifest: Manifest
+    manifest_text: str
+
+
+def publish(folder: Path, store: Store) -> Published:
+    """Upload the files, then the manifest, then move `latest.json`. Repeating it finishes what was left undone.
+
+    If the store has the release already, in other formats, that one stands.
+    """
+    if not (folder / MANIFEST).is_file():
+        raise OutputError(f"{folder} holds no assembled release. Restore it, or run `modips release` again.")
+    assembled = (folder / MANIFEST).read_bytes()
+    ours = Manifest.parse(assembled)
+    prefix = f"{ours.name}/{ours.release_id}"
+    text = store.read(f"{prefix}/{MANIFEST}") or assembled
+    manifest = Manifest.parse(text)
+    if [manifest.files.get(name) for name in ours.sets] != [ours.files[name] for name in ours.sets]:
+        raise OutputError(f"{store.url(prefix)} holds other sets under this release's id. Publish to another place.")
+
+    for name, entry in manifest.files.items():
+        if (folder / name).is_file() and sha256(folder / name) == entry.sha256:
+            store.put(f"{prefix}/{name}", folder / name)
+        elif store.sha256(f"{prefix}/{name}") != entry.sha256:
+            raise OutputError(
+                f"{folder / name} is missing or does not match the manifest. Restore it from a backup, or pay for a "
+                "fresh release with --again."
+            )
+    store.put(f"{prefix}/{MANIFEST}", text)
+    _advance_latest(store, manifest, text)
+    return Published(
+        store.url(prefix), tuple(store.url(f"{prefix}/{name}") for name in manifest.sets), manifest, text.decode()
+    )
+
+
+def read_latest(text: bytes, place: str) -> str:
+    """The release id in a `latest.json`."""
+    try:
+        release_id = json.loads(text)["release_id"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        release_id = None
+    if not isinstance(release_id, str):
+        raise OutputError(f"{place} is damaged: it names no release. Restore it or remove it.")
+    return release_id
+
+
+def _advance_latest(store: Store, manifest: Manifest, text: bytes) -> None:
+    """Release ids sort in the ledger's order, so a late retry of an old release leaves a newer one in place."""
+    key = f"{manifest.name}/{LATEST}"
+    pointer = {
+        "format_version": FORMAT_VERSION,
+        "release_id": manifest.release_id,
+        "manifest_sha256": hashlib.sha256(text).hexdigest(),
+    }
+
+    def forward(current: bytes | None) -> bytes | None:
+        if current is not None and read_latest(current, store.url(key)) >= manifest.release_id:
+            return None
+        return json.dumps(pointer, indent=2).encode() + b"\n"
+
+    store.update(key, forward)

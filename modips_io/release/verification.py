@@ -1,0 +1,47 @@
+"""Holding a published release against its manifest."""
+
+import hashlib
+import json
+import os
+
+from modips_engine.errors import InputError, OutputError, ServiceError
+from modips_io.release.locating import locate
+from modips_io.release.manifest import MANIFEST, Manifest
+from modips_io.release.publishing import LATEST
+from modips_io.store import Store, open_store
+
+
+def verify(location: str | os.PathLike[str]) -> list[str]:
+    """Every difference between a release and its manifest. InputError if there is no release there."""
+    store, text = locate(location)
+    try:
+        manifest = Manifest.parse(text)
+    except OutputError as damage:
+        return [str(damage)]
+    differences = []
+    for name, entry in manifest.files.items():
+        if (found := store.sha256(name)) != entry.sha256:
+            differences.append(f"{name} {'is missing' if found is None else 'does not have the listed SHA-256'}.")
+    known = {MANIFEST, *manifest.files}
+    strays = [key for key in store.keys() if key not in known and not _is_hidden(key)]  # noqa: SIM118 - not a dict
+    differences += [f"{key!r} is not listed in the manifest." for key in strays]
+    if _pinned_hash(store, manifest) not in (None, hashlib.sha256(text).hexdigest()):
+        differences.append(f"{MANIFEST} does not have the SHA-256 that {LATEST} gives it.")
+    return differences
+
+
+def _is_hidden(key: str) -> bool:
+    """File managers and copying tools leave such files behind."""
+    return any(part.startswith(".") for part in key.split("/"))
+
+
+def _pinned_hash(store: Store, manifest: Manifest) -> str | None:
+    """The manifest's own hash, if the release lies where it was published and is the latest there."""
+    parent, _, folder = store.location.replace(os.sep, "/").rpartition("/")
+    if folder != manifest.release_id:
+        return None
+    try:
+        latest = json.loads(open_store(parent).read(LATEST) or "{}")
+        return str(latest["manifest_sha256"]) if latest["release_id"] == manifest.release_id else None
+    except (InputError, ServiceError, ValueError, LookupError, TypeError):
+        return None  # a reader may have been given this release alone

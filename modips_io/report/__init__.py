@@ -1,0 +1,1 @@
+"""report.html: a release explained to its readers, from published values alone."""

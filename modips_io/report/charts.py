@@ -1,0 +1,62 @@
+"""Each column's synthetic counts beside its noisy counts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.columns import Column
+from modips_engine.domain.table import Table
+from modips_engine.inference.noisy_counts import TableNoise, column_counts
+
+MOST_BARS = 40
+
+_REACH = 1.96  # deviations on each side of a noisy count
+
+
+@dataclass(frozen=True)
+class Bar:
+    label: str
+    synthetic: float  # the mean count in a set
+    noisy: float | None
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    label: str | None
+    bars: tuple[Bar, ...]
+    left_out: int
+    error: float | None  # half the length of an error bar
+
+    def position(self, count: float) -> str:
+        """Where a count lies along the chart, as an SVG length."""
+        longest = max(max(bar.synthetic, (bar.noisy or 0) + (self.error or 0)) for bar in self.bars)
+        return f"{np.clip(100 * count / max(longest, 1), 0, 100):.1f}%"
+
+
+def column_charts(
+    columns: Mapping[str, Column],
+    axes: Mapping[str, Axis],
+    tables: Mapping[TableNoise, Floats],
+    batches: Iterable[Table],
+    sets: int,
+) -> list[Chart]:
+    totals = {name: np.zeros(axes[name].size) for name in columns}
+    for batch in batches:
+        for name, total in totals.items():
+            total += np.bincount(axes[name].codes(batch[name]), minlength=len(total))
+    return [
+        _chart(axes[name], column, totals[name] / sets, column_counts(tables, name)) for name, column in columns.items()
+    ]
+
+
+def _chart(axis: Axis, column: Column, synthetic: Floats, measured: tuple[Floats, float] | None) -> Chart:
+    labels = list(axis.labels)
+    for code, level in enumerate(() if column.numeric else column.categories):
+        if label := (column.labels or {}).get(level):
+            labels[code] = f"{labels[code]} {label}"
+    shown = np.sort(np.argsort(-synthetic, kind="stable")[:MOST_BARS])
+    bars = tuple(Bar(labels[cell], synthetic[cell], measured[0][cell] if measured else None) for cell in shown)
+    return Chart(axis.name, column.label, bars, axis.size - len(bars), _REACH * measured[1] if measured else None)

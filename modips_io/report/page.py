@@ -1,0 +1,50 @@
+"""The page itself: one file, with no script and nothing to fetch."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.table import Table
+from modips_engine.inference.noisy_counts import TableNoise
+from modips_io.release.manifest import Manifest
+from modips_io.report import examples, wording
+from modips_io.report.charts import column_charts
+
+_FIGURES = {
+    "one_way_distance": "Single columns",
+    "two_way_distance": "Pairs of columns",
+    "three_way_distance": "Triples of columns",
+}
+
+
+def render_report(
+    manifest: Manifest, tables: Mapping[TableNoise, Floats], axes: Mapping[str, Axis], batches: Iterable[Table]
+) -> str:
+    """`batches` are those of every set. Whatever came from the spec is escaped."""
+    templates = Environment(
+        loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    templates.filters |= {
+        "count": wording.count,
+        "number": wording.number,
+        "exact": wording.exact,
+        "odds_factor": wording.odds_factor,
+        "rule": wording.rule,
+    }
+    return templates.get_template("report.html.jinja").render(
+        manifest=manifest,
+        privacy=manifest.privacy,
+        utility={title: manifest.utility[key] for key, title in _FIGURES.items() if key in manifest.utility},
+        supported=_largest(manifest.supported),
+        charts=column_charts(manifest.domain, axes, tables, batches, len(manifest.sets)),
+        subject=examples.subject(manifest),
+        python_example=examples.python_example(manifest),
+        r_example=examples.r_example(manifest),
+    )
+
+
+def _largest(groups: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """A table supports its margins too, so those go without saying."""
+    distinct = {frozenset(group): group for group in groups}
+    return sorted(group for names, group in distinct.items() if not any(names < other for other in distinct))
