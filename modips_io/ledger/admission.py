@@ -1,0 +1,109 @@
+"""Whether a request is a new release, an old one, or more than its population can bear. All in one transaction."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from importlib.metadata import version
+from typing import Any
+
+from modips_engine.design import Design
+from modips_engine.errors import BudgetError
+from modips_io.ledger.accounting import Cost, Standing
+from modips_io.ledger.book import Transaction
+from modips_io.ledger.history import History, Release
+from modips_io.ledger.recovery import knows, stale_ledger
+from modips_io.store import Store
+
+_STAMP = "%Y%m%d-%H%M%S"
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    design: Design
+    cost: Cost
+    terms: Standing  # as the spec states them
+    store: Store
+    latest: Sequence[str]  # what the store says was published last
+    fingerprint: str = field(repr=False)
+    again: bool
+    flow_run: str | None
+
+
+@dataclass(frozen=True)
+class Busy:
+    """A live run is making the same release."""
+
+    release_id: str
+
+
+def admit(transaction: Transaction, request: Request, lock: Callable[[str], bool]) -> Release | Busy | BudgetError:
+    """The release that the request is to work on, locked and paid for. A refusal is recorded and returned."""
+    history, asked = transaction.history, request.terms
+    standing = history.standing(asked.population) or asked
+    about: dict[str, Any] = standing.terms() | {
+        "name": request.name,
+        "cost": request.cost.to_json(),
+        "design": request.design.model_dump(mode="json", exclude={"columns", "rules"}),
+        "version": version("modips"),
+        "flow_run": request.flow_run,
+    }
+
+    def refuse(error: BudgetError) -> BudgetError:
+        transaction.append("refused", None, about | {"reason": str(error)})
+        return error
+
+    for release_id in request.latest:
+        if not knows(history, release_id):
+            return refuse(stale_ledger(request.store, request.name, release_id))
+
+    same = _same_release(history, request)
+    if same and not lock(same.id):
+        if not request.again:
+            return Busy(same.id)
+        same = None
+    if same is None or asked.population not in history.populations_of(same.id):
+        if refusal := standing.refusal(same.cost if same else request.cost, asked.neighbours, asked.unit):
+            return refuse(refusal)
+        if same:
+            # No new noise, but what is known of these people has grown by the whole cost of the release.
+            transaction.append("charged", same.id, standing.terms())
+    if same:
+        return resume(transaction, same.id, request.flow_run)
+
+    release_id = _new_id(history)
+    if not lock(release_id):
+        return Busy(release_id)
+    earlier = [old.id for old in history.releases.values() if old.name == request.name and old.publications]
+    place = {"destination": request.store.location, "supersedes": max(earlier, default=None)}
+    identity = {"fingerprint": request.fingerprint, "again": request.again}
+    transaction.append("reserved", release_id, about | place | identity)
+    return history.releases[release_id]
+
+
+def resume(transaction: Transaction, release_id: str, flow_run: str | None) -> Release:
+    """Take an unfinished release over. A finished one needs no entry, so an idle schedule adds nothing."""
+    if transaction.history.releases[release_id].status in ("running", "stopped"):
+        transaction.append("resumed", release_id, {"flow_run": flow_run})
+    return transaction.history.releases[release_id]
+
+
+def _same_release(history: History, request: Request) -> Release | None:
+    """The newest release of this spec and data. `--again` takes it only to finish an `--again` that was cut short."""
+    same = (old for old in reversed(history.releases.values()) if old.fingerprint == request.fingerprint)
+    newest = next((old for old in same if not old.returned), None)
+    if newest is None or not request.again:
+        return newest
+    cut_short = newest.status == "stopped" and newest.stop is not None and newest.stop.transient
+    return newest if newest.again and cut_short and newest.population == request.terms.population else None
+
+
+def _new_id(history: History) -> str:
+    """The time and a random tail. Ids sort in the ledger's order, even if a machine's clock is behind."""
+    now = datetime.now(UTC)
+    for release_id in history.releases:
+        stamp = release_id.rpartition("-")[0]
+        if stamp >= now.strftime(_STAMP) and stamp.replace("-", "").isdigit():
+            now = datetime.strptime(stamp, _STAMP) + timedelta(seconds=1)
+    return f"{now.strftime(_STAMP)}-{secrets.token_hex(3)}"

@@ -1,0 +1,173 @@
+"""What the entries add up to. This is where each kind of entry gets its meaning, which never changes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from fractions import Fraction
+from typing import Any, Literal
+
+from modips_engine.errors import ServiceError
+from modips_io.ledger.accounting import Cost, Standing
+from modips_io.ledger.chain import Entry
+
+Status = Literal["running", "stopped", "returned", "failed", "held", "published", "recovered"]
+
+
+@dataclass(frozen=True)
+class Approval:
+    by: str
+    at: datetime
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a run ended before its release was published, held or judged."""
+
+    reason: str
+    transient: bool  # an outage, an interruption or a crash, as against a fault that would recur
+
+
+@dataclass(frozen=True)
+class Release:
+    id: str
+    name: str
+    population: str  # the first that it was charged to
+    created: datetime
+    cost: Cost
+    last_entry: Entry
+    design: Mapping[str, Any] = field(default_factory=dict)
+    version: str = ""
+    destination: str = ""
+    supersedes: str | None = None
+    fingerprint: str | None = field(default=None, repr=False)
+    again: bool = False
+    flow_run: str | None = None
+    holder: int = 0  # the entry by which the latest run took the release
+    outcomes: Mapping[str, tuple[str, Fraction]] = field(default_factory=dict)  # key → stage and cost
+    sets: Mapping[str, str] | None = None
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    utility: Mapping[str, float] | None = None
+    faults: tuple[str, ...] = ()
+    held_for: str | None = None
+    approval: Approval | None = None
+    publications: Mapping[str, str] = field(default_factory=dict)  # location → the manifest's text
+    stop: Stop | None = None
+    returned: bool = False
+    recovery: str | None = None  # the reason given, if this ledger learnt of the release from a store
+
+    @property
+    def passed(self) -> bool:
+        return self.utility is not None and not self.faults
+
+    @property
+    def awaits_approval(self) -> bool:
+        return self.held_for is not None and self.approval is None
+
+    @property
+    def status(self) -> Status:
+        if self.publications:
+            return "published" if self.recovery is None else "recovered"
+        if self.returned:
+            return "returned"
+        if self.faults:
+            return "failed"
+        if self.awaits_approval:
+            return "held"
+        return "stopped" if self.stop else "running"
+
+    @property
+    def split(self) -> dict[str, Fraction]:
+        """What each stage has committed, in the currency of `cost.total`."""
+        parts: dict[str, Fraction] = {}
+        for stage, cost in self.outcomes.values():
+            parts[stage] = parts.get(stage, Fraction(0)) + cost
+        return parts
+
+
+@dataclass(frozen=True)
+class Charge:
+    """A release, or a refusal of one, as a population saw it."""
+
+    entry: Entry
+    terms: Standing
+    release_id: str | None  # None for a refusal
+
+
+class History:
+    def __init__(self) -> None:
+        self.last: Entry | None = None
+        self.hashes: list[str] = []
+        self.releases: dict[str, Release] = {}
+        self.charges: list[Charge] = []
+        self.cap_changes: list[Entry] = []
+
+    def standing(self, population: str) -> Standing | None:
+        """None until something counts against the population: a reservation that was given back fixes nothing."""
+        charges = [charge for charge in self.charges if charge.terms.population == population and self.counts(charge)]
+        changes = [entry for entry in self.cap_changes if entry.body["population"] == population]
+        if not charges and not changes:
+            return None
+        terms = Standing.from_terms(changes[-1].body) if changes else charges[0].terms
+        return replace(terms, costs=tuple(self.releases[str(charge.release_id)].cost for charge in charges))
+
+    def counts(self, charge: Charge) -> bool:
+        return charge.release_id is not None and not self.releases[charge.release_id].returned
+
+    def populations_of(self, release_id: str) -> list[str]:
+        return [charge.terms.population for charge in self.charges if charge.release_id == release_id]
+
+    def add(self, entry: Entry) -> None:
+        body, release_id = entry.body, entry.release_id
+        if entry.kind == "cap":
+            self.cap_changes.append(entry)
+        elif entry.kind == "refused":
+            self.charges.append(Charge(entry, Standing.from_terms(body), None))
+        elif release_id is not None:
+            if entry.kind in ("reserved", "recovered") and release_id not in self.releases:
+                cost = Cost.from_json(body["cost"])
+                self.releases[release_id] = Release(release_id, body["name"], body["population"], entry.at, cost, entry)
+            if "cap" in body and body["population"] not in self.populations_of(release_id):
+                self.charges.append(Charge(entry, Standing.from_terms(body), release_id))
+            release = self.releases[release_id]
+            self.releases[release_id] = replace(release, last_entry=entry, **_changes(release, entry))
+        else:
+            raise _unknown(entry)
+        self.last = entry
+        self.hashes.append(entry.hash)
+
+
+def _changes(release: Release, entry: Entry) -> dict[str, Any]:
+    body = entry.body
+    match entry.kind:
+        case "reserved":
+            names = ("design", "version", "destination", "supersedes", "fingerprint", "again", "flow_run")
+            return {name: body[name] for name in names} | {"holder": entry.number}
+        case "charged":
+            return {}
+        case "resumed":
+            return {"holder": entry.number, "stop": None, "flow_run": body["flow_run"] or release.flow_run}
+        case "outcome":
+            return {"outcomes": {**release.outcomes, body["key"]: (body["stage"], Fraction(body["cost"]))}}
+        case "sets":
+            return {"sets": body["hashes"], "facts": body["facts"]}
+        case "validated":
+            return {"utility": body["utility"], "faults": tuple(body["faults"])}
+        case "held":
+            return {"held_for": body["destination"]}
+        case "approved":
+            return {"approval": Approval(body["by"], entry.at)}
+        case "published":
+            return {"publications": {**release.publications, body["location"]: body["manifest"]}}
+        case "stopped":
+            return {"stop": Stop(body["reason"], body["transient"])}
+        case "returned":
+            return {"returned": True, "stop": Stop(body["reason"], transient=False)}
+        case "recovered":
+            found = {"publications": {body["location"]: body["manifest"]}, "recovery": body["reason"]}
+            # Without its noise and its sets it cannot be gone on with, so no later run may take it for its own.
+            return found | {"destination": body["destination"], "returned": False, "fingerprint": None}
+    raise _unknown(entry)
+
+
+def _unknown(entry: Entry) -> ServiceError:
+    return ServiceError(f"Entry {entry.number} of the ledger was written by a later modips. Upgrade modips here.")

@@ -1,0 +1,203 @@
+"""What the flow and the commands ask of the ledger."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from modips_engine.domain.table import Table
+from modips_engine.errors import BudgetError, InputError
+from modips_io.ledger.accounting import Cap, Cost, Standing
+from modips_io.ledger.admission import Busy, Request, admit, resume
+from modips_io.ledger.book import Book, Transaction, current_user
+from modips_io.ledger.database import Database, ledger_url
+from modips_io.ledger.fingerprint import fingerprint
+from modips_io.ledger.history import History, Release, Stop
+from modips_io.ledger.locks import try_lock, wait_for_lock
+from modips_io.ledger.recovery import latest_releases, recover
+from modips_io.ledger.run import Run, end_run
+from modips_io.store import Store
+
+if TYPE_CHECKING:
+    from modips_io.spec import Spec
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What a new release of a spec would do to its population."""
+
+    before: Standing
+    after: Standing
+    refusal: str | None
+    warnings: list[str]
+
+
+@contextmanager
+def open_ledger() -> Iterator["Ledger"]:
+    database = Database(ledger_url())
+    try:
+        database.migrate()
+        yield Ledger(Book(database))
+    finally:
+        database.engine.dispose()
+
+
+@dataclass(frozen=True)
+class Ledger:
+    book: Book
+
+    @contextmanager
+    def begin(
+        self,
+        spec: "Spec",
+        table: Table,
+        store: Store,
+        again: bool = False,
+        flow_run: str | None = None,
+        on_wait: Callable[[], None] | None = None,
+    ) -> Iterator[Run]:
+        """Hold the release of this spec and table, reserving its whole cost unless it is paid for already."""
+        design, terms, cost = spec.design, _terms(spec), Cost.of(spec.privacy)
+        mark = fingerprint(self.book.fingerprint_key(), spec.name, design, table)
+        while True:
+            latest = latest_releases(store, spec.name)
+            request = Request(spec.name, design, cost, terms, store, latest, mark, again, flow_run)
+            with ExitStack() as locks:
+                with self.book.transaction() as transaction:
+                    self._end_dead_runs(transaction)
+                    answer = admit(transaction, request, lambda name: self._lock(name, locks))
+                    standing = transaction.history.standing(terms.population) or terms
+                if isinstance(answer, BudgetError):
+                    raise answer
+                if isinstance(answer, Release):
+                    with self._running(answer, standing) as run:
+                        near = standing.nearness(cost)
+                        run.near_cap = near is not None
+                        run.warnings = [*_differences(terms, standing), *filter(None, [near])]
+                        if answer.population != terms.population:
+                            run.warnings.append(
+                                f"This release was made for population '{answer.population}'. It draws no new noise, "
+                                f"and counts once against '{terms.population}' as well."
+                            )
+                        yield run
+                    return
+            assert isinstance(answer, Busy)
+            if on_wait:
+                on_wait()
+                on_wait = None
+            if unlock := wait_for_lock(self.book.database, answer.release_id):
+                unlock()
+
+    @contextmanager
+    def reopen(self, release_id: str) -> Iterator[Run]:
+        """Hold a release by its id, once no other run does."""
+        if release_id not in self.book.history().releases:
+            raise InputError(f"The ledger has no release '{release_id}'. `modips budget POPULATION` lists them.")
+        with ExitStack() as locks:
+            if unlock := wait_for_lock(self.book.database, release_id):
+                locks.callback(unlock)
+            with self.book.transaction() as transaction:
+                if transaction.history.releases[release_id].returned:
+                    raise InputError(f"Release {release_id} ended before it drew any noise, and does not exist.")
+                release = resume(transaction, release_id, None)
+                standing = transaction.history.standing(release.population)
+            assert standing is not None
+            with self._running(release, standing) as run:
+                yield run
+
+    def history(self) -> History:
+        """The ledger as it stands, with the runs that have died accounted for."""
+        if any(release.status == "running" for release in self.book.history().releases.values()):
+            with self.book.transaction() as transaction:
+                self._end_dead_runs(transaction)
+        return self.book.history()
+
+    def releases(self) -> list[Release]:
+        return list(self.history().releases.values())
+
+    def standings(self) -> list[Standing]:
+        history = self.history()
+        populations = sorted({charge.terms.population for charge in history.charges})
+        return [standing for population in populations if (standing := history.standing(population))]
+
+    def standing(self, population: str) -> Standing:
+        return _known(self.history(), population)
+
+    def preview(self, spec: "Spec") -> Preview:
+        terms, cost = _terms(spec), Cost.of(spec.privacy)
+        before = self.history().standing(terms.population) or terms
+        after, refusal = before.plus(cost), before.refusal(cost, terms.neighbours, terms.unit)
+        near = None if refusal else after.nearness(cost)
+        return Preview(before, after, str(refusal or "") or None, [*_differences(terms, before), *filter(None, [near])])
+
+    def set_cap(self, population: str, epsilon: Decimal | None, delta: Decimal | None, reason: str) -> Standing:
+        """Raise or lower a cap. One at or below what is spent closes the population."""
+        faults = []
+        if epsilon is None and delta is None:
+            faults.append("Give the new cap: --epsilon, --delta or both.")
+        if epsilon is not None and not (epsilon.is_finite() and Decimal("1e-300") < epsilon < Decimal("1e300")):
+            faults.append("--epsilon must be a number above 0.")
+        if delta is not None and not (delta.is_finite() and (delta == 0 or Decimal("1e-300") < delta < 1)):
+            faults.append("--delta must be a number from 0 to below 1.")
+        if not reason.strip():
+            faults.append("Give a --reason: it is recorded for the auditor.")
+        if faults:
+            raise InputError(*faults)
+        with self.book.transaction() as transaction:
+            old = _known(transaction.history, population)
+            new = replace(old, cap=Cap(epsilon or old.cap.epsilon, old.cap.delta if delta is None else delta))
+            if not new.cap.delta and any(cost.delta for cost in new.costs):
+                raise InputError(f"Population '{population}' has releases with a δ, so its cap needs a δ above 0.")
+            why = {"before": old.terms()["cap"], "reason": reason, "by": current_user()}
+            transaction.append("cap", None, new.terms() | why)
+        return new
+
+    def recover(self, spec: "Spec", store: Store, reason: str) -> list[str]:
+        terms = _terms(spec)
+        return recover(self.book, store, spec.name, terms.population, terms.cap, reason)
+
+    @contextmanager
+    def _running(self, release: Release, standing: Standing) -> Iterator[Run]:
+        run = Run(self.book, release.id, release.holder, bool(release.outcomes), standing)
+        try:
+            yield run
+        except BaseException as error:
+            run.close(error)
+            raise
+        run.close(None)
+
+    def _lock(self, release_id: str, locks: ExitStack) -> bool:
+        if unlock := try_lock(self.book.database, release_id):
+            locks.callback(unlock)
+        return unlock is not None
+
+    def _end_dead_runs(self, transaction: Transaction) -> None:
+        for release in list(transaction.history.releases.values()):
+            with ExitStack() as locks:
+                if release.status == "running" and self._lock(release.id, locks):
+                    end_run(transaction, release, Stop("The run's process died.", transient=True))
+
+
+def _terms(spec: "Spec") -> Standing:
+    budget, privacy = spec.budget, spec.privacy
+    unit = privacy.unit.column if privacy.unit else None
+    return Standing(budget.population, Cap(budget.epsilon, budget.delta), privacy.neighbours, unit)
+
+
+def _known(history: History, population: str) -> Standing:
+    if standing := history.standing(population):
+        return standing
+    raise InputError(
+        f"The ledger has no population '{population}'. `modips budget` lists them; "
+        "a new one gets its cap from the spec of its first release."
+    )
+
+
+def _differences(terms: Standing, standing: Standing) -> list[str]:
+    if terms.cap == standing.cap:
+        return []
+    return [
+        f"The spec's cap ({terms.cap}) is not the one that holds for population '{standing.population}' "
+        f"({standing.cap}). Only `modips budget set` changes a cap."
+    ]
