@@ -4,7 +4,7 @@ import os
 import secrets
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from modips_engine.errors import InputError, ServiceError
 from modips_io.home import home
 
+_USUAL_PORT = 4200
 _SECONDS_TO_STOP = 60
 
 
@@ -23,6 +24,7 @@ class Server:
 
     url: str
     login: str = field(repr=False)
+    ui_url: str = f"http://127.0.0.1:{_USUAL_PORT}"  # a temporary server has no UI, but `serve` shows its runs later
 
 
 def state_folder() -> Path:
@@ -42,7 +44,7 @@ def server_for_one_run(meanwhile: Callable[[], object]) -> Iterator[None]:
 
 
 @contextmanager
-def server_for_serving(port: int, meanwhile: Callable[[], object]) -> Iterator[Server | None]:
+def server_for_serving(port: int | None, meanwhile: Callable[[], object]) -> Iterator[Server | None]:
     """Connects to `PREFECT_API_URL`, else to a server with a scheduler, which the home's other commands share."""
     with ExitStack() as stack:
         server = None
@@ -53,22 +55,26 @@ def server_for_serving(port: int, meanwhile: Callable[[], object]) -> Iterator[S
                 raise InputError("`modips serve` already runs on this home. Give one command all the specs.") from None
             address = state_folder() / "serving.url"
             address.unlink(missing_ok=True)
-            server = stack.enter_context(own_server(port, scheduler=True, meanwhile=meanwhile))
+            ports = (_USUAL_PORT, 0) if port is None else (port,)
+            server = stack.enter_context(own_server(ports, scheduler=True, meanwhile=meanwhile))
             address.write_text(server.url)
             stack.callback(address.unlink)
+            # Each run is a child process, which reads its settings afresh.
+            os.environ.update(PREFECT_API_URL=server.url, PREFECT_API_AUTH_STRING=server.login)
         stack.enter_context(connected(server))
         yield server
 
 
 @contextmanager
 def own_server(
-    port: int = 0, *, scheduler: bool = False, meanwhile: Callable[[], object] = lambda: None
+    ports: Sequence[int] = (0,), *, scheduler: bool = False, meanwhile: Callable[[], object] = lambda: None
 ) -> Iterator[Server]:
     """Runs a Prefect server on the home's database. `meanwhile` is called while it starts."""
     log, login = state_folder() / "server.log", _login()
+    kind = "scheduler" if scheduler else "temporary"
     with log.open("ab") as errors:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "flows.server_process", str(port), *["scheduler"] * scheduler],
+            [sys.executable, "-P", "-m", "flows.server_process", kind, *map(str, ports)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
@@ -80,9 +86,10 @@ def own_server(
     try:
         meanwhile()
         if not (ready := process.stdout.readline().strip()).isdigit():
-            taken = f" Is port {port} taken? Choose another with --port." if port else ""
+            taken = f" Is port {ports[-1]} taken? Choose another with --port." if ports[-1] else ""
             raise ServiceError(f"Prefect's server did not start: see {log}.{taken}")
-        yield Server(f"http://127.0.0.1:{int(ready)}/api", login)
+        url = f"http://127.0.0.1:{int(ready)}/api"
+        yield Server(url, login, url.removesuffix("/api")) if scheduler else Server(url, login)
     finally:
         try:
             process.communicate(timeout=_SECONDS_TO_STOP)
@@ -132,7 +139,7 @@ def _serving() -> Server | None:
             url = (state_folder() / "serving.url").read_text()
         except FileNotFoundError:
             return None
-        return Server(url, _login()) if url else None
+        return Server(url, _login(), url.removesuffix("/api")) if url else None
 
 
 def _login() -> str:

@@ -1,7 +1,7 @@
-"""The process in which a home's Prefect server runs: `python -m flows.server_process PORT [scheduler]`.
+"""The process in which a home's Prefect server runs: `python -m flows.server_process temporary|scheduler PORT...`.
 
-It prints its port when it is ready, and stops when its standard input closes, so it never outlives the command
-that started it, however that ends.
+It takes the first free port, prints it when it is ready, and stops when its standard input closes. So it never
+outlives the command that started it, however that ends.
 """
 
 import asyncio
@@ -10,6 +10,7 @@ import os
 import socket
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
@@ -17,8 +18,15 @@ from filelock import FileLock
 _SECONDS_TO_SETTLE = 0.3  # for events that were received to reach the recorder
 
 
-def main(port: int, scheduler: bool) -> None:
-    listener = socket.create_server(("127.0.0.1", port))
+def _listen(ports: list[int]) -> socket.socket:
+    for port in ports[:-1]:
+        with suppress(OSError):
+            return socket.create_server(("127.0.0.1", port))
+    return socket.create_server(("127.0.0.1", ports[-1]))
+
+
+def main(scheduler: bool, ports: list[int]) -> None:
+    listener = _listen(ports)
     port = listener.getsockname()[1]
     os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = f"http://127.0.0.1:{port}"
     os.environ["PREFECT_UI_API_URL"] = f"http://127.0.0.1:{port}/api"
@@ -52,4 +60,4 @@ def main(port: int, scheduler: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), scheduler="scheduler" in sys.argv)
+    main(sys.argv[1] == "scheduler", [int(port) for port in sys.argv[2:]])

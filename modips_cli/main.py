@@ -62,7 +62,7 @@ def run(arguments: list[str]) -> int:
     from tasks.errors import scrubbed
 
     try:
-        scrubbed(lambda: app(arguments, prog_name="modips"))
+        scrubbed(app)(arguments, prog_name="modips")
     except ModipsError as error:
         err.print(str(error))
         return error.exit_code

@@ -8,27 +8,36 @@ import errno
 import os
 import traceback
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 from modips_engine.errors import ModipsError, ServiceError
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 _MACHINE_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO, errno.EACCES}
 
 
-def scrubbed(call: Callable[[], T]) -> T:
-    """The call's result. If it fails, a `ModipsError` that has no cause and no context."""
-    try:
-        return call()
-    except Exception as error:
-        safe = error if isinstance(error, ModipsError) else _without_text(error)
-    safe.__cause__ = safe.__context__ = None
-    raise safe.with_traceback(None)  # outside the handler, where Python would chain the original again
+def scrubbed(function: Callable[P, T]) -> Callable[P, T]:
+    """Whatever goes wrong in the function comes out as a `ModipsError` with no cause and no context."""
+
+    @wraps(function, updated=())
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return function(*args, **kwargs)
+        except BaseException as error:
+            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":  # from Rust libraries
+                raise
+            safe = error if isinstance(error, ModipsError) else _without_text(error)
+        safe.__cause__ = safe.__context__ = None
+        raise safe.with_traceback(None)  # outside the handler, where Python would chain the original again
+
+    return call
 
 
-def _without_text(error: Exception) -> ModipsError:
+def _without_text(error: BaseException) -> ModipsError:
     if isinstance(error, MemoryError):
         return ServiceError("This machine ran out of memory. Free some and run the command again.")
     if isinstance(error, OSError) and error.errno in _MACHINE_FAULTS:

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
-from functools import partial, wraps
+from dataclasses import dataclass
+from functools import wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
-from prefect import task
+from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from modips_engine.families.base import Progress
@@ -15,15 +16,22 @@ from tasks.errors import scrubbed
 P = ParamSpec("P")
 T = TypeVar("T")
 
-Display = Callable[[str], AbstractContextManager[Progress]]
+
+@dataclass(frozen=True)
+class Terminal:
+    """Where a run shows its progress and warnings. It is no flow parameter, because Prefect stores those."""
+
+    progress: Callable[[str], AbstractContextManager[Progress]]
+    warn: Callable[[str], None]
 
 
-def _no_display(label: str) -> AbstractContextManager[Progress]:
-    return nullcontext(lambda share: None)
+terminal: ContextVar[Terminal | None] = ContextVar("terminal", default=None)
 
 
-display: ContextVar[Display] = ContextVar("display", default=_no_display)
-"""Shows a stage's progress. It cannot be a flow parameter, because Prefect stores those."""
+def warn(message: str) -> None:
+    get_run_logger().warning("%s", message)
+    if shown := terminal.get():
+        shown.warn(message)
 
 
 def stage(label: str) -> Callable[[Callable[Concatenate[Progress, P], T]], Callable[P, T]]:
@@ -36,16 +44,22 @@ def stage(label: str) -> Callable[[Callable[Concatenate[Progress, P], T]], Calla
     def decorate(function: Callable[Concatenate[Progress, P], T]) -> Callable[P, T]:
         name = function.__name__.replace("_", "-")
 
+        @task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, log_prints=False, retries=0)
+        def as_task(work: Callable[[], None]) -> None:
+            work()
+
+        as_task.task_key = name
+
         @wraps(function)
         def run(*args: P.args, **kwargs: P.kwargs) -> T:
             results: list[T] = []
 
-            @task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, log_prints=False)
-            def body() -> None:
-                with display.get()(label) as progress:
-                    results.append(scrubbed(partial(function, progress, *args, **kwargs)))
+            def work() -> None:
+                shown = terminal.get()
+                with shown.progress(label) if shown else nullcontext(lambda share: None) as progress:
+                    results.append(function(progress, *args, **kwargs))
 
-            body()
+            as_task(scrubbed(work))
             return results.pop()
 
         return run

@@ -1,0 +1,62 @@
+"""`modips plan`"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from modips_cli.console import err, out, print_json
+from modips_cli.summary import guarantee, spending
+
+
+def plan(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The release spec.", readable=False)],
+    rows: Annotated[int, typer.Option(min=1, max=10**12, help="Roughly how many rows the source has.")] = 30_000,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Show what a release would cost, without reading the data."""
+    from modips_io.spec import load_spec
+
+    from modips_engine import stages
+    from modips_io.ledger import open_ledger
+
+    loaded = load_spec(spec, draft=True)
+    privacy, steps = loaded.privacy, stages.plan(loaded.design, rows)
+    with open_ledger() as ledger:
+        preview = ledger.preview(loaded)
+    for warning in preview.warnings:
+        err.print(f"Warning: {warning}")
+    if as_json:
+        print_json(
+            {
+                "epsilon": float(privacy.epsilon),
+                "delta": float(privacy.delta),
+                "currency": "epsilon" if privacy.pure else "rho",
+                "total": float(privacy.cost),
+                "rows": rows,
+                "steps": [asdict(step) for step in steps],
+                "remaining_before": float(preview.before.remaining),
+                "remaining_after": None if preview.refusal else float(preview.after.remaining),
+                "refusal": preview.refusal,
+            }
+        )
+        return
+
+    accounting = "" if privacy.pure else f", which is ρ = {float(privacy.cost):.4g} under zCDP"
+    out.print(f"{loaded.name} would cost {guarantee(privacy.epsilon, privacy.delta)}{accounting}.")
+    out.print(f"It has {loaded.set_count} sets. For a source of about {rows:,} rows (--rows), the budget goes to:\n")
+    table = Table("Stage", "Pays for", box=None, pad_edge=False)
+    for heading in ("ε" if privacy.pure else "ρ", "Share", "Noise on a count"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for step in steps:
+        noise = "" if step.deviation is None else f"± {step.deviation:,.1f}"
+        table.add_row(step.stage, step.purpose, f"{step.cost:.3g}", f"{step.cost / privacy.cost:.1%}", noise)
+    out.print(table)
+    out.print("\nNoise is one standard deviation. A count under about three times that is lost in it.")
+    out.print(f"Now:    {spending(preview.before)}.")
+    if preview.refusal:
+        out.print(f"A new release would be refused. {preview.refusal}")
+    else:
+        out.print(f"After:  {spending(preview.after)}.")

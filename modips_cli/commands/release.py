@@ -1,0 +1,35 @@
+"""`modips release`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from modips_cli.running import prefect_session
+from modips_cli.summary import show_receipt
+
+if TYPE_CHECKING:
+    from tasks.publication import Receipt
+
+
+def release(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The release spec.", readable=False)],
+    source: Annotated[str | None, typer.Option(metavar="PATH", help="Read this instead of the spec's source.")] = None,
+    to: Annotated[str | None, typer.Option(metavar="LOCATION", help="Publish to this folder or s3:// URL.")] = None,
+    again: Annotated[bool, typer.Option("--again", help="Pay for a fresh release of unchanged data.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Spend budget and publish synthetic sets."""
+    show_receipt(run_release(spec, source, to, again), as_json)
+
+
+def run_release(path: Path, source: str | None = None, to: str | None = None, again: bool = False) -> "Receipt":
+    from modips_io.sources import open_source
+    from modips_io.spec import load_spec
+    from pydantic import SecretStr
+
+    open_source(load_spec(path, source=source, to=to))  # most mistakes show here, before the wait for Prefect
+    with prefect_session("flows.release"):
+        from flows.release import release as flow
+
+        return flow(str(path.absolute()), None if source is None else SecretStr(source), to, again)

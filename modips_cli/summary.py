@@ -1,0 +1,55 @@
+"""What a release ends with: where it is, what it cost, and what to do next."""
+
+import shlex
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from modips_cli.console import out, print_json
+from modips_io.home import staging_folder
+
+if TYPE_CHECKING:
+    from modips_io.ledger import Standing
+    from tasks.publication import Receipt
+
+
+def show_receipt(receipt: "Receipt", as_json: bool, example: str = "--mean COLUMN") -> None:
+    """`example` is what the suggested `modips analyze` asks for."""
+    release = receipt.release
+    if as_json:
+        fields = {
+            "release_id": release.id,
+            "location": receipt.location,
+            "sets": list(receipt.sets),
+            "epsilon": float(release.cost.epsilon),
+            "delta": float(release.cost.delta),
+            "reused": receipt.reused,
+        }
+        print_json(fields if receipt.location else fields | {"held": str(staging_folder(release.id))})
+        return
+
+    cost = guarantee(release.cost.epsilon, release.cost.delta)
+    utility = ", ".join(f"{figure} {value:.3f}" for figure, value in (release.utility or {}).items())
+    place = shlex.quote(receipt.location or str(staging_folder(release.id)))
+    if receipt.location:
+        out.print(f"Release {release.id} of {release.name} is published, with {len(receipt.sets)} sets.")
+        out.print(f"  Location  {receipt.location}")
+    else:
+        out.print(f"Release {release.id} of {release.name} passed validation and is held for approval.")
+    out.print(f"  Cost      {f'nothing: reused, and paid for earlier at {cost}' if receipt.reused else cost}")
+    out.print(f"  Budget    {spending(receipt.standing)}")
+    out.print(f"  Utility   {utility} (0 is best)")
+    out.print("Next:")
+    out.print(f"  Read      {receipt.location or staging_folder(release.id)}/report.html")
+    out.print(f"  Analyze   modips analyze {place} {example}")
+    out.print(f"  Verify    modips verify {place}" if receipt.location else f"  Publish   modips approve {release.id}")
+
+
+def guarantee(epsilon: Decimal, delta: Decimal) -> str:
+    return f"ε = {float(epsilon):g}, " + (f"δ = {float(delta):g}" if delta else "pure DP")
+
+
+def spending(standing: "Standing") -> str:
+    return (
+        f"{standing.population} has spent ε = {float(standing.spent):.6g} of {float(standing.cap.epsilon):g}; "
+        f"{float(standing.remaining):.6g} remains"
+    )

@@ -1,0 +1,36 @@
+"""The stages that see confidential rows. The only later look at them is the utility measurement in `validation`."""
+
+import numpy as np
+from expectations.source import checked_table
+from modips_io.sources import Source, open_source
+from modips_io.spec import Spec
+
+from modips_engine import stages
+from modips_engine.confidential import Confidential
+from modips_engine.design import Design
+from modips_engine.domain.table import Table
+from modips_engine.families.base import Progress, Sanitized, Selected
+from tasks.settling import wait_until_settled
+from tasks.stage import stage
+
+
+@stage("Finding the source")
+def ingest(progress: Progress, spec: Spec, settle: float) -> Source:
+    if settle:
+        wait_until_settled(spec, settle)
+    return open_source(spec)
+
+
+@stage("Reading and checking the source")
+def enforce_bounds(progress: Progress, spec: Spec, source: Source) -> Table:
+    return checked_table(spec, source, progress)
+
+
+@stage("Selecting the model")
+def select_model(progress: Progress, design: Design, data: Confidential, accounts: stages.Accounts) -> Selected:
+    return stages.select_model(design, data, accounts, np.random.default_rng(), progress)
+
+
+@stage("Sanitizing its statistics")
+def sanitize(progress: Progress, selected: Selected, data: Confidential, accounts: stages.Accounts) -> Sanitized:
+    return stages.sanitize(selected, data, accounts)

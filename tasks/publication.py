@@ -1,0 +1,92 @@
+"""The stages that show a release to others: the store and MLflow."""
+
+from dataclasses import dataclass
+
+from modips_io.spec import Spec
+
+from modips_engine.families.base import Progress
+from modips_io import tracking
+from modips_io.home import staging_folder
+from modips_io.ledger import Ledger, Release, Run, Standing
+from modips_io.release import publishing
+from modips_io.release.assembly import assemble
+from modips_io.release.manifest import Manifest
+from modips_io.release.staging import Staged
+from modips_io.release.verification import verify
+from modips_io.store import Store
+from tasks.events import announce
+from tasks.stage import stage, warn
+from tasks.validation import missed_thresholds
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """How a run ended. A release that is held has no location and no sets yet."""
+
+    release: Release
+    standing: Standing
+    reused: bool
+    location: str | None = None
+    sets: tuple[str, ...] = ()
+
+
+@stage("Publishing")
+def publish(progress: Progress, spec: Spec, sets: Staged, store: Store, run: Run) -> Receipt:
+    release = run.release
+    manifest = assemble(
+        sets,
+        spec.design,
+        name=release.name,
+        release_id=release.id,
+        population=release.population,
+        created=release.created,
+        supersedes=release.supersedes,
+        outcomes=run.outcomes(),
+        utility=release.utility or {},
+        formats=spec.publish.formats,
+    )
+    if spec.publish.hold or release.awaits_approval:
+        run.record_hold(store.location)
+    if run.release.awaits_approval:
+        announce("release.held", release.name, release_id=release.id)
+        return Receipt(run.release, run.standing, run.reused)
+    progress(0.5)
+    return _upload(manifest, store, run)
+
+
+@stage("Publishing")
+def publish_approved(progress: Progress, store: Store, run: Run) -> Receipt:
+    return _upload(None, store, run)
+
+
+def published_elsewhere(spec: Spec, store: Store, run: Run) -> Receipt | None:
+    """A release that stands whole in the store needs no copy under this home, which another machine may have."""
+    release = run.release
+    location = store.url(f"{release.name}/{release.id}")
+    if location not in release.publications or missed_thresholds(spec, release.utility or {}):
+        return None
+    manifest = Manifest.parse(release.publications[location])
+    if all((staging_folder(release.id) / name).is_file() for name in release.sets or ()) or verify(location):
+        return None
+    sets = tuple(store.url(f"{release.name}/{release.id}/{name}") for name in manifest.sets)
+    return Receipt(release, run.standing, run.reused, location, sets)
+
+
+@stage("Tracking in MLflow")
+def track(progress: Progress, ledger: Ledger) -> None:
+    if warning := tracking.track(ledger):
+        warn(warning)
+
+
+def _upload(wanted: Manifest | None, store: Store, run: Run) -> Receipt:
+    published = publishing.publish(staging_folder(run.release.id), store)
+    is_news = published.location not in run.release.publications
+    run.record_publication(published.location, published.manifest_text)
+    if wanted and published.manifest.formats != wanted.formats:
+        warn(
+            f"{published.location} keeps the formats that it was published in "
+            f"({', '.join(published.manifest.formats)}). To get others at no cost, publish it to another place."
+        )
+    if is_news:
+        announce("release.published", run.release.name, release_id=run.release.id, location=published.location)
+    return Receipt(run.release, run.standing, run.reused, published.location, published.sets)

@@ -1,0 +1,52 @@
+"""A run's hold on the ledger, from before the first noise is drawn until it ends."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from modips_io.spec import Spec
+from prefect.runtime import flow_run
+
+from modips_engine.domain.table import Table
+from modips_io.ledger import CapReached, Ledger, Run, open_ledger
+from modips_io.store import Store
+from tasks.events import announce
+from tasks.publication import track
+from tasks.stage import warn
+
+
+@contextmanager
+def tracked_ledger() -> Iterator[Ledger]:
+    """The ledger, with MLflow brought up to date afterwards, also when the run was refused or failed."""
+    with open_ledger() as ledger:
+        try:
+            yield ledger
+        except Exception:
+            track(ledger)
+            raise
+        track(ledger)
+
+
+@contextmanager
+def reserved(ledger: Ledger, spec: Spec, table: Table, store: Store, again: bool) -> Iterator[Run]:
+    """Reserves the whole cost, or takes over the same release from an earlier run."""
+    population = spec.budget.population
+    with ExitStack() as stack:
+        try:
+            run = stack.enter_context(
+                ledger.begin(
+                    spec,
+                    table,
+                    store,
+                    again=again,
+                    flow_run=flow_run.ui_url or flow_run.id,
+                    on_wait=lambda: warn("Another run is making this same release. Waiting for it to end."),
+                )
+            )
+        except CapReached as refusal:
+            announce("budget.cap-reached", spec.name, population=population, message=str(refusal))
+            raise
+        for warning in run.warnings:
+            warn(warning)
+        if run.near_cap:
+            announce("budget.near-cap", spec.name, population=population, message=" ".join(run.warnings))
+        yield run

@@ -1,0 +1,50 @@
+"""The stages that turn sanitized statistics into sets. They are never handed the confidential rows."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from modips_engine import stages
+from modips_engine.design import Design
+from modips_engine.domain.table import Table
+from modips_engine.errors import OutputError
+from modips_engine.families.base import Draw, Progress, Sanitized
+from modips_io.home import staging_folder
+from modips_io.ledger import Run
+from modips_io.release.staging import Staged, stage_sets, staged
+from tasks.stage import stage
+
+_CELLS_IN_A_BATCH = 5_000_000
+
+
+@stage("Sampling the posterior")
+def sample_posterior(progress: Progress, sanitized: Sanitized) -> Sequence[Draw]:
+    return stages.sample_posterior(sanitized, np.random.default_rng(), progress)
+
+
+@stage("Synthesizing the sets")
+def synthesize(progress: Progress, design: Design, sanitized: Sanitized, draws: Sequence[Draw], run: Run) -> Staged:
+    """Writes the sets under the home, and commits their hashes."""
+    rng, rows = np.random.default_rng(), sanitized.rows
+    batch = max(1000, _CELLS_IN_A_BATCH // len(design.columns))
+
+    def batches(index: int) -> Iterator[Table]:
+        for start in range(0, rows, batch):
+            progress((index + start / rows) / len(draws))
+            yield draws[index].sample(min(batch, rows - start), rng)
+
+    sets = stage_sets(staging_folder(run.release.id), design.columns, sanitized, map(batches, range(len(draws))))
+    run.commit_sets(sets.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
+    return sets
+
+
+def kept_sets(run: Run) -> Staged | None:
+    """The sets that an earlier run committed. Lost ones may be drawn again only until their utility is measured."""
+    if run.release.sets is None:
+        return None
+    try:
+        return staged(staging_folder(run.release.id), run.release.sets)
+    except OutputError:
+        if any(outcome.stage == "utility" for outcome in run.outcomes()):
+            raise
+        return None

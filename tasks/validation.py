@@ -1,0 +1,49 @@
+"""The stage that decides whether the sets may be published."""
+
+from collections.abc import Iterator, Mapping
+
+from expectations.output import validate_set
+from modips_io.spec import Spec
+
+from modips_engine import stages
+from modips_engine.confidential import Confidential
+from modips_engine.errors import OutputError
+from modips_engine.families.base import Progress
+from modips_io.ledger import Run
+from modips_io.release.staging import Staged
+from tasks.stage import stage
+
+
+@stage("Validating the sets")
+def validate(
+    progress: Progress, spec: Spec, sets: Staged, data: Confidential, accounts: stages.Accounts, run: Run
+) -> None:
+    """Runs the output suite, measures utility under DP, and tests `accept`. Only the last is ever repeated."""
+    utility, faults = run.release.utility, []
+    if not utility:
+        faults = list(_suite_faults(spec, sets, progress))
+        utility = {} if faults else stages.utility(sets, sets.tables(), data, accounts)
+    remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
+    faults += missed_thresholds(spec, utility)
+    run.record_validation(utility, faults)
+    if faults:
+        fate = "was published before, and stays" if run.release.publications else "was not published"
+        verdict = f"Release {run.release.id} failed validation and {fate}. Its cost stays on the ledger."
+        raise OutputError("\n".join([verdict, *faults, remedy]))
+
+
+def missed_thresholds(spec: Spec, utility: Mapping[str, float]) -> list[str]:
+    return [
+        f"accept.{figure}: measured {utility[figure]:.4g}, above the limit of {limit:g}."
+        for figure, limit in spec.accept.items()
+        if figure in utility and utility[figure] > limit
+    ]
+
+
+def _suite_faults(spec: Spec, sets: Staged, progress: Progress) -> Iterator[str]:
+    for index, name in enumerate(sets.sets):
+        progress(index / (len(sets.sets) + 1))
+        try:
+            validate_set(spec.design, sets.folder / name, sets.rows)
+        except OutputError as fault:
+            yield str(fault)
