@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
@@ -36,8 +37,10 @@ def number_code(value: object) -> str:
     return f"{sign.strip('+')}{whole or 0}.{fraction.rstrip('0')}".rstrip(".")
 
 
-def positions_of(name: str, header: Iterable[object]) -> list[int]:
-    """Where a column stands in a header: as spelled, or else in any case."""
-    cells = [code(cell) for cell in header]
-    exact = [index for index, cell in enumerate(cells) if cell == code(name)]
-    return exact or [index for index, cell in enumerate(cells) if cell.casefold() == code(name).casefold()]
+def locate(names: Iterable[str], header: Iterable[object]) -> dict[str, list[int]]:
+    """Where each column stands in a header: as spelled, or else in any case."""
+    exact, any_case = defaultdict(list), defaultdict(list)
+    for index, cell in enumerate(map(code, header)):
+        exact[cell].append(index)
+        any_case[cell.casefold()].append(index)
+    return {name: exact[code(name)] or any_case[code(name).casefold()] for name in names}

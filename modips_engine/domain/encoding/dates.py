@@ -44,15 +44,16 @@ def _days(cell: str, pattern: str | None, lower: float, upper: float) -> tuple[f
     days = {as_number(date) for date in dates}
     inside = {day for day in days if lower <= day <= upper}
     # Readings that are all beyond one bound are all clamped to it, so they need not be told apart.
-    return tuple(inside or {min(max(day, lower - 1), upper + 1) for day in days})
+    beyond = all(day < lower for day in days) or all(day > upper for day in days)
+    return tuple(inside or sorted(days)[: 1 if beyond else None])
 
 
 def _by_pattern(cell: str, pattern: str) -> list[datetime.date]:
     with contextlib.suppress(ValueError):
         date = datetime.datetime.strptime(cell, pattern).date()
         return _dates(f"{date.year % 100:02}", str(date.month), str(date.day)) if "%y" in pattern else [date]
-    iso = re.fullmatch("([0-9]{4})-([0-9]{2})-([0-9]{2})", cell)
-    return _dates(*iso.groups()) if iso else []
+    iso = re.fullmatch("([0-9]{4})-([0-9]{2})-([0-9]{2})([ T].*)?", cell)
+    return _dates(iso[1], iso[2], iso[3]) if iso else []
 
 
 def _by_shape(cell: str) -> list[datetime.date]:
@@ -63,7 +64,10 @@ def _by_shape(cell: str) -> list[datetime.date]:
         return _dates(first, second, third)
     day_first, month_first = _dates(third, second, first), _dates(third, first, second)
     # Nobody writes the month first with points between the numbers.
-    return day_first if cell.count(".") >= 2 and first.isdigit() else day_first + month_first
+    if cell.count(".") >= 2 and first.isdigit():
+        return day_first
+    short_iso = _dates(first, second, third) if re.fullmatch("[0-9]{2}(-[0-9]{2}){2}", cell) else []
+    return day_first + month_first + short_iso
 
 
 def _dates(year: str, month: str, day: str) -> list[datetime.date]:

@@ -1,6 +1,5 @@
 """Batches of cells in, one coded table out."""
 
-import contextlib
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,11 +11,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from modips_engine.domain.columns import Column
+from modips_engine.domain.encoding.arrays import one_array, to_arrow
 from modips_engine.domain.encoding.cells import CellReader
 from modips_engine.domain.encoding.faults import describe
 from modips_engine.domain.encoding.reading import Notation, Status
 from modips_engine.domain.encoding.units import limit_units, unit_ids
-from modips_engine.domain.spelling import positions_of
+from modips_engine.domain.spelling import locate
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.privacy.guarantee import Unit
@@ -105,7 +105,7 @@ def encode(frame: Any, columns: Mapping[str, Column], unit: Unit | None = None) 
     """Code a pandas DataFrame or an Arrow table: numbers clamped, units limited, all faults raised together."""
     arrow = isinstance(frame, pa.Table | pa.RecordBatch)
     header = frame.column_names if arrow else list(frame.columns)
-    found = {name: positions_of(name, header) for name in needed(columns, unit)}
+    found = locate(needed(columns, unit), header)
     faults = [
         f"column '{name}' is {'more than once' if places else 'not'} in the table; check its name under `columns`"
         for name, places in found.items()
@@ -117,36 +117,3 @@ def encode(frame: Any, columns: Mapping[str, Column], unit: Unit | None = None) 
     encoder = Encoder(columns, unit)
     encoder.add({name: one_array(column) for name, column in cells.items()}, {})
     return encoder.finish()
-
-
-def to_arrow(cells: Any) -> pa.Array:
-    """A pandas Series as Arrow cells. Python objects become text one by one: a common type would hang on all rows."""
-    kind = cells.dtype.categories.dtype if cells.dtype == "category" else cells.dtype
-    if kind != np.dtype(object):
-        with contextlib.suppress(pa.ArrowException, TypeError):
-            if not isinstance((typed := pa.array(cells, from_pandas=True)).type, pa.BaseExtensionType):
-                return typed
-    return spelled(cell if present else None for cell, present in zip(cells, cells.notna(), strict=True))
-
-
-def spelled(cells: Any) -> pa.Array:
-    """Python values of any types as text that reads back as the same values."""
-    return pa.array([_spell(cell) for cell in cells], pa.binary()).view(pa.string())
-
-
-def _spell(cell: object) -> bytes | None:
-    if cell is None:
-        return None
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
-        cell = int(cell)
-    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell).removesuffix(" 00:00:00")
-    # A further zero keeps a number with three decimals from looking like thousands.
-    if not isinstance(cell, str | bytes) and text[-4:-3] == "." and text[-3:].isdigit():
-        text += "0"
-    return text.encode(errors="replace")
-
-
-def one_array(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
-    if not isinstance(cells, pa.ChunkedArray):
-        return cells
-    return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()

@@ -24,19 +24,23 @@ class Levels:
         self._exact = _unshared(labels) | own
         self._loose = _unshared((number_code(text), index) for text, index in own.items())
         self._file_labels = {code(value): code(label) for value, label in notation.labels.items()}
+        # In a file that codes "1" as 0 and "2" as 1, or "No" as 1, a code must not be taken for a level.
+        as_labels, as_codes = own.keys() & self._file_labels.values(), own.keys() & self._file_labels.keys()
+        self._by_label = len(as_labels) > len(as_codes)
 
     def read(self, text: pa.Array) -> Reading:
-        return Reading.of(np.array([self.index(cell) for cell in text.to_pylist()], float))
+        return Reading.of(np.array([self._index(cell) for cell in text.to_pylist()], float))
 
-    def index(self, cell: str) -> float:
+    def _index(self, cell: str) -> float:
         """NaN if the cell is no level."""
         key = code(cell)
-        for spelling in (key, self._file_labels.get(key, key)):
+        label = self._file_labels.get(key, key)
+        key = label if self._by_label else key
+        for spelling in (key, label):
             if spelling in self._exact:
                 return self._exact[spelling]
-        # A boolean's label comes first: in a file that codes 1 as "No", 1 is not true.
         if self._boolean:
-            return BOOLEANS.get(self._file_labels.get(key, key).casefold(), BOOLEANS.get(key.casefold(), np.nan))
+            return BOOLEANS.get(label.casefold(), BOOLEANS.get(key.casefold(), np.nan))
         return self._loose.get(number_code(key), np.nan)
 
 

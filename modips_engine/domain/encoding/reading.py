@@ -17,7 +17,6 @@ class Notation:
     separator: str | None = None  # of the file's cells: a hint at the decimal mark
     date_format: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)  # the file's own value labels, by code
-    missing: tuple[tuple[Any, Any], ...] = ()  # the file's own missing codes, as closed ranges
 
 
 class Status(IntEnum):

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from modips_engine.domain.encoding.cells import distinct_text
+from modips_engine.domain.encoding.arrays import distinct_text
 from modips_engine.domain.table import Table
 
 

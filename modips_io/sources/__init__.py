@@ -1,0 +1,6 @@
+"""The confidential table, read in batches from files or a database."""
+
+from modips_io.sources.files import FileState, source_state
+from modips_io.sources.source import Source, open_source, read_table
+
+__all__ = ["FileState", "Source", "open_source", "read_table", "source_state"]

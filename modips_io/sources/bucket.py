@@ -1,0 +1,87 @@
+"""Objects in an S3 bucket, read by ranges so that none is copied to disk."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from modips_engine.errors import InputError, ServiceError
+from modips_io.store import s3_client, split_s3_url
+
+CHANGED = "the source changed while it was being read; run again once it is complete"
+_READ_AHEAD = 2**20
+_ATTEMPTS = 3
+
+
+def list_objects(bucket: str, prefix: str) -> list[tuple[str, int, str]]:
+    """The key, size and ETag of each object."""
+    with _reaching(bucket):
+        pages = s3_client().get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=prefix)
+        return [(item["Key"], item["Size"], item["ETag"]) for page in pages for item in page.get("Contents", ())]
+
+
+def open_object(url: str, size: int, tag: str) -> IO[bytes]:
+    return io.BufferedReader(_Object(url, size, tag), _READ_AHEAD)
+
+
+class _Object(io.RawIOBase):
+    def __init__(self, url: str, size: int, tag: str) -> None:
+        self._bucket, self._key = split_s3_url(url)
+        self._client, self._size, self._tag, self._position = s3_client(), size, tag, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = max(0, (0, self._position, self._size)[whence] + offset)
+        return self._position
+
+    def readall(self) -> bytes:
+        return self._fetch(self._size)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._fetch(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def _fetch(self, most: int) -> bytes:
+        from botocore.exceptions import HTTPClientError, IncompleteReadError
+
+        last = min(self._position + most, self._size) - 1
+        if last < self._position:
+            return b""
+        with _reaching(self._bucket):
+            for attempts_left in reversed(range(_ATTEMPTS)):  # boto3 retries a request, but not a body that breaks off
+                reply = self._client.get_object(
+                    Bucket=self._bucket, Key=self._key, Range=f"bytes={self._position}-{last}"
+                )
+                if reply["ETag"].strip('"') != self._tag.strip('"'):
+                    raise InputError(CHANGED)
+                try:
+                    data: bytes = reply["Body"].read()
+                    break
+                except (HTTPClientError, IncompleteReadError):
+                    if not attempts_left:
+                        raise
+        self._position += len(data)
+        return data
+
+
+@contextmanager
+def _reaching(bucket: str) -> Iterator[None]:
+    from botocore.exceptions import BotoCoreError, ClientError, ParamValidationError
+
+    try:
+        yield
+    except (BotoCoreError, ClientError) as error:
+        kind = error.response.get("Error", {}).get("Code") if isinstance(error, ClientError) else type(error).__name__
+        if kind in ("NoSuchKey", "InvalidRange"):
+            raise InputError(CHANGED) from None
+        if kind == "NoSuchBucket" or isinstance(error, ParamValidationError):
+            raise InputError(f"source.path: there is no bucket '{bucket}'; check its name") from None
+        raise ServiceError(
+            f"the source's bucket '{bucket}' cannot be read ({kind}); check the AWS endpoint and credentials"
+        ) from None

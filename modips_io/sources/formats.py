@@ -1,0 +1,67 @@
+"""Which format a file is in, and who reads it."""
+
+from pathlib import PurePosixPath
+
+from modips_engine.errors import InputError
+from modips_io.sources.packing import Content
+from modips_io.sources.parts import Part, Request
+from modips_io.spec.source import Format
+
+_SIGNATURES: dict[bytes, Format] = {
+    b"PAR1\x15": "parquet",
+    b"ARROW1\0": "feather",
+    b"PK\x03\x04": "excel",
+    b"\xd0\xcf\x11\xe0": "excel",
+    b"<stata_dta>": "stata",
+    b"$FL2": "spss",
+    b"$FL3": "spss",
+    b"\0" * 12 + b"\xc2\xea\x81\x60": "sas7bdat",
+    b"HEADER RECORD*******LIB": "xpt",
+}
+_SUFFIXES: dict[str, Format] = {
+    ".parquet": "parquet",
+    ".feather": "feather",
+    ".xlsx": "excel",
+    ".ods": "excel",
+    ".dta": "stata",
+    ".sav": "spss",
+    ".sas7bdat": "sas7bdat",
+    ".xpt": "xpt",
+}
+
+
+def open_part(content: Content, request: Request) -> Part:
+    """A format's library is imported only when a file needs it."""
+    match kind := _format_of(content, request):
+        case "csv":
+            from modips_io.sources.delimited import open_delimited
+
+            return open_delimited(content.stream, request)
+        case "fixed":
+            from modips_io.sources.fixed_width import open_fixed_width
+
+            return open_fixed_width(content.stream, request)
+        case "parquet" | "feather":
+            from modips_io.sources.columnar import open_feather, open_parquet
+
+            return (open_parquet if kind == "parquet" else open_feather)(content.seekable)
+        case "excel":
+            from modips_io.sources.workbooks import open_workbook
+
+            return open_workbook(content.seekable, request)
+        case _:
+            from modips_io.sources.statistical import open_statistical
+
+            return open_statistical(kind, content.seekable, request)
+
+
+def _format_of(content: Content, request: Request) -> Format:
+    """As the spec says, or else as the file's first bytes do, or else as its name does."""
+    with content.stream() as stream:
+        start = stream.read(32)
+    if not start:
+        raise InputError("is empty; give the file that holds the table")
+    signed = next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None)
+    suffix = PurePosixPath(content.name.lower().removesuffix(".gz")).suffix
+    text: Format = "fixed" if request.settings.positions else "csv"
+    return request.settings.format or signed or _SUFFIXES.get(suffix, text)

@@ -1,0 +1,80 @@
+"""What the reader of each format is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import IO
+
+import pyarrow as pa
+
+from modips_engine.domain.columns import Column
+from modips_engine.errors import InputError
+from modips_io.spec.source import SourceSettings
+
+MAX_FILE_COLUMNS = 50_000
+MAX_CELL_BYTES = 1_000_000
+MAX_LINE_CHARACTERS = 4_000_000
+MAX_TITLE_ROWS = 100
+
+_BATCH_CELLS = 10_000_000
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The public knowledge that a reader may guess from."""
+
+    settings: SourceSettings
+    names: Sequence[str] = ()  # the columns to read; none when a spec is being drafted
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    on_terminal: bool = False  # only then may a message give a line number or a file's own words
+
+    def fault(self, text: str, line: int | None = None) -> InputError:
+        if line is None:
+            return InputError(text)
+        return InputError(f"line {line}: {text}" if self.on_terminal else f"{text} (`modips check` shows the line)")
+
+    def keeps_empty_rows(self, header: Sequence[str]) -> bool:
+        """A row of empty cells is padding, unless a record could look just like it."""
+        if self.settings.empty_rows:
+            return self.settings.empty_rows == "keep"
+        listed = len(self.columns) == len(self.names) == sum(bool(name.strip()) for name in header)
+        return listed and all(column.nullable for column in self.columns.values())
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column as the file's own metadata describes it."""
+
+    name: str
+    label: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)  # value labels, by code
+    declares_missing: bool = False
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of the columns that were asked for."""
+
+    cells: Sequence[pa.Array] = field(repr=False)
+    lines: Callable[[], Sequence[int]]  # where each row stands in the file; worked out only to show a fault
+    share: float | None = None  # of the file that is now read; None if its position tells
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file or query whose header has been read. It holds no rows."""
+
+    fields: Sequence[Field]
+    read: Callable[[Sequence[int]], Iterator[Rows]]  # given the places of the fields to read
+    separator: str | None = None
+    settled: Mapping[str, object] = field(default_factory=dict)  # keys of `source` that a drafted spec must state
+
+
+def batch_rows(width: int) -> int:
+    return max(1000, _BATCH_CELLS // max(width, 10))
+
+
+def numbered(done: int, count: int) -> Callable[[], Sequence[int]]:
+    return lambda: range(done + 1, done + count + 1)

@@ -1,0 +1,147 @@
+"""From a spec's file to a `Spec`, or to all that is wrong with it."""
+
+import codecs
+import glob
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, SecretStr, ValidationError
+from pydantic_core import ErrorDetails
+
+from modips_engine.design import Design
+from modips_engine.errors import InputError
+from modips_io.spec.document import KeyPath, Node, parse
+from modips_io.spec.messages import Fault, explain, path_of
+from modips_io.spec.model import Spec
+from modips_io.spec.scalars import plain_data
+
+MAX_BYTES = 8 * 2**20
+REVIEW_KEY = "review"
+_MOST_FAULTS = 60
+_NEED_ONLY_COLUMNS = (("rules",), ("preserve",), ("weight",))
+_UNREVIEWED = (
+    "is still marked for review. What was read off the confidential rows would reveal them: "
+    "replace it with public knowledge, or confirm that it is public, then delete the `review` line"
+)
+
+
+def load_spec(path: str | Path, *, source: str | None = None, to: str | None = None, draft: bool = False) -> Spec:
+    """`source` and `to` replace the spec's own. Only a `draft` may still have marks for review."""
+    path = Path(path)
+    try:
+        root, found = parse(_text(path))
+    except InputError as error:
+        raise InputError(*(f"{path}{',' if one.startswith('line ') else ':'} {one}" for one in error.faults)) from None
+
+    as_text: set[KeyPath] = set()
+    for _ in range(2):  # the second time with what must be text, such as a column named 2019, left as it was typed
+        data = plain_data(root, as_text)
+        marks = _take_marks(data)
+        _place(data, path.absolute().parent, source, to)
+        spec, errors = _validated(Spec, data)
+        wants_text = [error for error in errors if error["type"] == "string_type" and error["input"] is not None]
+        if not (as_text := {path_of(error, root) for error in wants_text}):
+            break
+
+    faults = _all_faults(errors, data, root) + ([] if draft else marks)
+    found += [(fault.line(root), str(fault)) for fault in faults]
+    if found:
+        lines = [f"{path}, line {line}: {text}" for line, text in sorted(set(found))]
+        more = [f"{path}: and {len(lines) - _MOST_FAULTS} more faults"] if len(lines) > _MOST_FAULTS else []
+        raise InputError(*lines[:_MOST_FAULTS], *more)
+    assert isinstance(spec, Spec)
+    return spec
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"the spec cannot be read ({error.strerror}); check its path") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"a spec may be at most {MAX_BYTES // 2**20} MB; is this the data file?")
+    try:
+        return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    raise InputError(f"line {line}: the spec is not UTF-8 text; save it as UTF-8")
+
+
+def _take_marks(data: dict[str, Any]) -> list[Fault]:
+    columns = data["columns"] if isinstance(data.get("columns"), dict) else {}
+    marked = [name for name, column in columns.items() if isinstance(column, dict) and REVIEW_KEY in column]
+    for name in marked:
+        del columns[name][REVIEW_KEY]
+    return [
+        Fault(("columns", name, REVIEW_KEY), "is still marked for review" if index else _UNREVIEWED)
+        for index, name in enumerate(marked)
+    ]
+
+
+def _place(data: dict[str, Any], folder: Path, source: str | None, to: str | None) -> None:
+    """Make locations absolute: the spec's own from its folder, and their replacements from the working folder."""
+    if not isinstance(data.get("source"), dict) and (source or isinstance(data.get("source"), str)):
+        data["source"] = {"path": data.get("source")}
+    if isinstance(block := data.get("source"), dict):
+        if source and "://" in source and not source.startswith("s3://") and "url" in block:
+            block["url"] = source
+        elif source is not None:
+            block = data["source"] = {key: block[key] for key in block if key not in ("url", "table", "query")}
+            block["path"] = source
+        base = folder if source is None else Path.cwd()
+        if isinstance(pattern := block.get("path"), str) and pattern:
+            whole = _absolute(pattern, base)
+            is_glob = glob.has_magic(pattern) and not os.path.lexists(whole)
+            block["path"] = _absolute(pattern, Path(glob.escape(str(base)))) if is_glob else whole
+        if isinstance(url := block.get("url"), str):
+            block["url"] = SecretStr(re.sub(r"^(sqlite[^:]*:///)(?![/$]|file:)", lambda m: f"{m[1]}{base}/", url))
+    if to is not None and data.get("publish") is None:
+        data["publish"] = {}
+    if isinstance(block := data.get("publish"), dict) and isinstance(where := to or block.get("to"), str) and where:
+        block["to"] = _absolute(where, Path.cwd() if to else folder)
+    if _has_own_model(data.get("model")) and str(folder) not in sys.path:
+        sys.path.append(str(folder))  # last, so that a file beside the spec shadows nothing
+
+
+def _absolute(location: str, base: Path) -> str:
+    if "://" in location:
+        return location
+    try:
+        return str(base / Path(location.replace("\0", "")).expanduser())
+    except RuntimeError:  # it starts with ~, but names no user
+        return str(base / location)
+
+
+def _has_own_model(model: Any) -> bool:
+    if isinstance(model, dict):
+        return model.get("family") == "custom" or _has_own_model(list(model.values()))
+    return isinstance(model, list) and any(map(_has_own_model, model))
+
+
+def _validated(kind: type[BaseModel], data: dict[str, Any]) -> tuple[BaseModel | None, list[ErrorDetails]]:
+    try:
+        return kind.model_validate(data), []
+    except ValidationError as error:
+        return None, error.errors(include_url=False)
+
+
+def _all_faults(errors: list[ErrorDetails], data: dict[str, Any], root: Node) -> list[Fault]:
+    """Pydantic compares keys with each other only once each is sound. Here the sound ones are compared anyway."""
+    unsound = {error["loc"][0] for error in errors if error["loc"]}
+    extra = []
+    if unsound and "columns" not in unsound:
+        sound = {key: data[key] for key in Design.model_fields.keys() & data.keys() - unsound}
+        compared = explain(_validated(Design, {"privacy": {"epsilon": 1}, **sound})[1], root)
+        stood_in = bool(unsound & Design.model_fields.keys())
+        extra = [fault for fault in compared if not stood_in or fault.path[:1] in _NEED_ONLY_COLUMNS]
+    # What a default budget copied from `name` or `privacy` is at fault there alone.
+    own = [error for error in errors if error["loc"][:1] != ("budget",) or _in_budget(error, data.get("budget"))]
+    return explain(own, root) + extra
+
+
+def _in_budget(error: ErrorDetails, budget: Any) -> bool:
+    return budget is not None and (error["loc"][-1] != "population" or "population" in budget)

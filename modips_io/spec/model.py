@@ -1,0 +1,149 @@
+"""Every key of a spec: the engine's design, and what surrounds it."""
+
+import datetime
+import re
+import zoneinfo
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import Field, field_validator, model_validator
+
+from modips_engine.design import Design
+from modips_engine.errors import InputError
+from modips_engine.settings import Settings
+from modips_io.release.formats.limits import format_faults
+from modips_io.spec.source import SourceSettings
+
+MAX_COLUMNS = 2000
+
+OutputFormat = Literal["parquet", "csv", "xlsx", "stata", "spss"]
+Figure = Literal["one_way_distance", "two_way_distance", "three_way_distance"]
+
+
+class Budget(Settings):
+    """The lifetime cap on all releases about the same people."""
+
+    population: str = Field(min_length=1, max_length=200, description="Who they are. By default, the spec's name.")
+    epsilon: Decimal = Field(gt=0, le=10**12)
+    delta: Decimal = Field(Decimal(0), ge=0, lt=1)
+
+    @field_validator("population")
+    @classmethod
+    def _plain_text(cls, name: str) -> str:
+        if not (name.isprintable() and name == name.strip()):
+            raise ValueError("must be one line of text, with no space at either end")
+        return name
+
+
+class Publish(Settings):
+    """Where a release goes, and in which formats."""
+
+    to: str | None = Field(None, min_length=1, description="A folder or an s3:// URL.")
+    formats: tuple[OutputFormat, ...] = ("parquet",)
+    hold: bool = Field(False, description="Keep a validated release back until `modips approve`.")
+
+    @field_validator("to")
+    @classmethod
+    def _folder_or_bucket(cls, to: str | None) -> str | None:
+        if to and "://" in to and not re.match("s3://[^/]", to):
+            raise ValueError("must be a plain path or a URL like s3://bucket/prefix")
+        return to
+
+    @field_validator("formats")
+    @classmethod
+    def _parquet_first(cls, formats: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(("parquet", *formats)))
+
+
+class Schedule(Settings):
+    """When `modips serve` makes a release."""
+
+    cron: str | None = Field(None, description="Five fields: minute, hour, day, month, weekday.")
+    timezone: str = "UTC"
+    on_new_data: bool = False
+    always: bool = Field(False, description="Pay for a release at every tick, even if the data are unchanged.")
+
+    @field_validator("cron")
+    @classmethod
+    def _five_fields(cls, cron: str | None) -> str | None:
+        from cronsim import CronSim, CronSimError
+
+        try:
+            if cron is None or (len(cron.split()) == 5 and next(CronSim(cron, datetime.datetime.now()), None)):
+                return cron
+        except CronSimError:
+            pass
+        raise ValueError('must be a cron expression of five fields that comes due, such as "0 6 1 * *"')
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        if name not in zoneinfo.available_timezones():
+            raise ValueError("must be an IANA time zone, such as Europe/Paris or UTC")
+        return name
+
+    @model_validator(mode="after")
+    def _ticks(self) -> Self:
+        if self.always and self.cron is None:
+            raise InputError("always: pays at every tick, so it needs `cron`")
+        return self
+
+
+class Spec(Design):
+    """A release spec of modips. It holds public knowledge only."""
+
+    name: str = Field(description="The folder that the releases get in the store.")
+    source: SourceSettings
+    budget: Budget
+    accept: dict[Figure, Annotated[float, Field(ge=0, le=1)]] = Field({}, description="The most that may be published.")
+    publish: Publish = Field(default_factory=Publish)
+    schedule: Schedule = Field(default_factory=Schedule)
+
+    @property
+    def design(self) -> Design:
+        return Design.model_construct(**{key: getattr(self, key) for key in Design.model_fields})
+
+    @field_validator("name")
+    @classmethod
+    def _safe_as_a_key(cls, name: str) -> str:
+        if not re.fullmatch(r"\w([\w.-]*\w)?", name) or len(name.encode()) > 100:
+            raise ValueError("names a folder: use at most 100 letters, digits and underscores, with . or - between")
+        return name
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _not_too_many(cls, columns: Any) -> Any:
+        if isinstance(columns, dict) and len(columns) > MAX_COLUMNS:
+            raise ValueError(f"at most {MAX_COLUMNS:,} columns can be listed")
+        return columns
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_budget(cls, given: Any) -> Any:
+        """With no cap stated, the cap is this one release: spending more has to be decided by someone."""
+        if not isinstance(given, dict):
+            return given
+        budget, privacy = given.get("budget"), given.get("privacy")
+        if budget is None and isinstance(privacy, dict):
+            budget = {key: privacy[key] for key in ("epsilon", "delta") if key in privacy}
+        return {**given, "budget": {"population": given.get("name"), **budget}} if isinstance(budget, dict) else given
+
+    @model_validator(mode="after")
+    def _surroundings_fit(self) -> Self:
+        if faults := [*self._outer_faults(), *format_faults(self.publish.formats, self.columns)]:
+            raise InputError(*faults)
+        return self
+
+    def _outer_faults(self) -> Iterator[str]:
+        for name in self.columns:
+            if not name.strip() or re.search(r"[\x00-\x1f]", name):
+                yield f"columns: {name!r} is no name for a column; use one line of text"
+        for name in self.source.date_format if isinstance(self.source.date_format, dict) else ():
+            if name not in self.columns or self.columns[name].type != "date":
+                yield f"source.date_format.{name}: is not a date column under `columns`"
+        for way, figure in enumerate(get_args(Figure), start=1):
+            if figure in self.accept and way > len(self.columns):
+                yield f"accept.{figure}: needs at least {way} columns; remove it"
+        if self.source.url and self.schedule.on_new_data:
+            yield "schedule.on_new_data: watches files, not a database; use `cron`, or send the event yourself"

@@ -1,0 +1,63 @@
+"""What a spec's scalars mean. Levels and names are taken as typed, and `1e-9` is a number."""
+
+import contextlib
+import datetime
+import re
+from collections.abc import Set
+from typing import Any
+
+from modips_io.spec.document import KeyPath, Node
+
+_NULLS = ("", "~", "null", "Null", "NULL")
+_BOOLEANS = {spell(word): word == "true" for word in ("true", "false") for spell in (str, str.title, str.upper)}
+_DIGITS = r"[0-9]{1,300}(_[0-9]{3}){0,50}"
+_INTEGER = re.compile(rf"[+-]?{_DIGITS}")
+_FLOAT = re.compile(rf"[+-]?({_DIGITS}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+
+
+def plain_data(root: Node, as_text: Set[KeyPath] = frozenset()) -> dict[str, Any]:
+    """The tree as dicts and lists. Scalars at the paths in `as_text` stay text, whatever they look like."""
+
+    def convert(node: Node, path: KeyPath) -> Any:
+        if isinstance(node.content, dict):
+            return {key: convert(child, (*path, key)) for key, child in node.content.items()}
+        if isinstance(node.content, list):
+            return [convert(child, (*path, index)) for index, child in enumerate(node.content)]
+        return node.content if node.quoted or path in as_text else _scalar(node.content, path, root)
+
+    return dict(convert(root, ()))
+
+
+def _scalar(text: str, path: KeyPath, root: Node) -> Any:
+    match path:
+        case ("columns", _, "levels", int()) | ("columns", _, "missing", int()):
+            return as_level(text)
+        case ("columns", _, "missing") if text not in _BOOLEANS:
+            return as_level(text)
+        case ("columns", _, "labels", _):
+            return text
+        case ("rules", _, "when" | "then", name) | ("rules", _, "when" | "then", name, int()) if text not in _NULLS:
+            kind = root.at("columns", name, "type")
+            if kind and kind.content == "categorical":
+                return as_level(text)
+    return _value(text)
+
+
+def as_level(text: str) -> int | float | str:
+    """A number only if it would be written back the same: `02116`, `1.10` and `NO` stay text."""
+    value = _value(text)
+    return value if type(value) in (int, float) and str(value) == text else text
+
+
+def _value(text: str) -> Any:
+    if text in _NULLS:
+        return None
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if len(text) < 400 and _FLOAT.fullmatch(text):
+        return float(text)
+    if _DATE.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return datetime.date.fromisoformat(text)
+    return _BOOLEANS.get(text, text)
