@@ -99,19 +99,21 @@ class History:
         self.hashes: list[str] = []
         self.releases: dict[str, Release] = {}
         self.charges: list[Charge] = []
-        self.cap_changes: list[Entry] = []
+        self._cap_changes: list[Entry] = []
 
     def standing(self, population: str) -> Standing | None:
         """None until something counts against the population: a reservation that was given back fixes nothing."""
-        charges = [charge for charge in self.charges if charge.terms.population == population and self.counts(charge)]
-        changes = [entry for entry in self.cap_changes if entry.body["population"] == population]
+        charges, changes = self._counting(population), self.cap_changes_of(population)
         if not charges and not changes:
             return None
         terms = Standing.from_terms(changes[-1].body) if changes else charges[0].terms
-        return replace(terms, costs=tuple(self.releases[str(charge.release_id)].cost for charge in charges))
+        return replace(terms, costs=tuple(release.cost for release in self.charged_to(population)))
 
-    def counts(self, charge: Charge) -> bool:
-        return charge.release_id is not None and not self.releases[charge.release_id].returned
+    def charged_to(self, population: str) -> list[Release]:
+        return [self.releases[str(charge.release_id)] for charge in self._counting(population)]
+
+    def cap_changes_of(self, population: str) -> list[Entry]:
+        return [entry for entry in self._cap_changes if entry.body["population"] == population]
 
     def populations_of(self, release_id: str) -> list[str]:
         return [charge.terms.population for charge in self.charges if charge.release_id == release_id]
@@ -119,7 +121,7 @@ class History:
     def add(self, entry: Entry) -> None:
         body, release_id = entry.body, entry.release_id
         if entry.kind == "cap":
-            self.cap_changes.append(entry)
+            self._cap_changes.append(entry)
         elif entry.kind == "refused":
             self.charges.append(Charge(entry, Standing.from_terms(body), None))
         elif release_id is not None:
@@ -134,6 +136,10 @@ class History:
             raise _unknown(entry)
         self.last = entry
         self.hashes.append(entry.hash)
+
+    def _counting(self, population: str) -> list[Charge]:
+        charges = (charge for charge in self.charges if charge.terms.population == population)
+        return [charge for charge in charges if charge.release_id and not self.releases[charge.release_id].returned]
 
 
 def _changes(release: Release, entry: Entry) -> dict[str, Any]:

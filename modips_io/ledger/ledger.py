@@ -1,5 +1,6 @@
 """What the flow and the commands ask of the ledger."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -59,6 +60,7 @@ class Ledger:
     ) -> Iterator[Run]:
         """Hold the release of this spec and table, reserving its whole cost unless it is paid for already."""
         design, terms, cost = spec.design, _terms(spec), Cost.of(spec.privacy)
+        flow_run = flow_run and re.sub(r"//[^/]*@", "//", flow_run)  # a URL's password is not for the auditor
         mark = fingerprint(self.book.fingerprint_key(), spec.name, design, table)
         while True:
             latest = latest_releases(store, spec.name)

@@ -1,0 +1,151 @@
+"""`modips budget`: what each population has spent."""
+
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from modips_cli.console import out, print_json
+from modips_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from modips_io.ledger import Standing
+    from modips_io.ledger.history import History
+
+Reason = Annotated[str, typer.Option(help="Why. It is recorded in the ledger, with who and when.")]
+
+
+class _ShowByDefault(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        named = args and args[0] in (*self.commands, "--help")
+        return super().parse_args(ctx, args if named else ["show", *args])
+
+
+app = typer.Typer(cls=_ShowByDefault, help="Show the spending of each population, or change a cap.")
+
+
+@app.command()
+def show(
+    population: Annotated[str | None, typer.Argument(help="Also list this population's releases.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show the spending of each population. This is what `modips budget` does alone."""
+    from modips_io.ledger import open_ledger
+    from modips_io.ledger.accounting import plain
+
+    with open_ledger() as ledger:
+        standings = ledger.standings() if population is None else [ledger.standing(population)]
+        records = [_record(standing, ledger.history()) for standing in standings]
+    if as_json:
+        print_json({"populations": records})
+        return
+    if not standings:
+        out.print("Nothing has been spent.")
+        return
+    _print_table(
+        ("Population", "Releases", "Spent ε", "Remaining ε", "Cap ε", "Cap δ"),
+        [
+            (one.population, one.releases, *map(plain, (one.spent, one.remaining, one.cap.epsilon, one.cap.delta)))
+            for one in standings
+        ],
+    )
+    if population is not None:
+        out.print()
+        keys = ("release_id", "name", "epsilon", "delta", "status")
+        rows = [tuple(release[key] for key in keys) for release in records[0]["releases"]]
+        _print_table(("Release", "Name", "ε", "δ", "Status"), rows)
+        for change in records[0]["cap_changes"]:
+            out.print("{at:.10}: {by} set the cap to ε = {epsilon:g}, δ = {delta:g}: {reason}".format_map(change))
+
+
+@app.command("set")
+def set_cap(
+    population: str,
+    reason: Reason,
+    epsilon: Annotated[str | None, typer.Option(metavar="NUMBER", help="The new cap on ε.")] = None,
+    delta: Annotated[str | None, typer.Option(metavar="NUMBER", help="The new δ.")] = None,
+) -> None:
+    """Raise or lower a population's cap."""
+    from modips_io.ledger import open_ledger
+    from modips_io.ledger.accounting import plain
+
+    with open_ledger() as ledger:
+        standing = ledger.set_cap(population, _number("--epsilon", epsilon), _number("--delta", delta), reason)
+    out.print(f"The cap of '{population}' is now {standing.cap}, of which ε = {plain(standing.remaining)} remains.")
+
+
+@app.command()
+def recover(
+    spec: Path,
+    reason: Reason,
+    to: Annotated[str | None, typer.Option(help="Where the releases are, if not where the spec says.")] = None,
+) -> None:
+    """After a ledger was lost or restored, charge it with the published releases that it lacks."""
+    from modips_io.home import default_destination
+    from modips_io.ledger import open_ledger
+    from modips_io.spec import load_spec
+    from modips_io.store import open_store
+
+    loaded = load_spec(spec, to=to)
+    store = open_store(loaded.publish.to or default_destination())
+    with open_ledger() as ledger:
+        recovered = ledger.recover(loaded, store, reason)
+    for release_id in recovered:
+        out.print(f"Charged release {release_id}.")
+    if not recovered:
+        out.print(f"The ledger lacks no release of this name or population at {store.location}.")
+        return
+    out.print(
+        "A store does not show releases that failed, were held, or went elsewhere. "
+        "If there were any, lower the cap by their cost with `modips budget set`."
+    )
+
+
+def _number(option: str, text: str | None) -> Decimal | None:
+    try:
+        return None if text is None else Decimal(text)
+    except InvalidOperation:
+        raise InputError(f"{option} must be a number, such as 2.5 or 1e-6.") from None
+
+
+def _record(standing: "Standing", history: "History") -> dict[str, Any]:
+    releases = [
+        {
+            "release_id": release.id,
+            "name": release.name,
+            "created": release.created.isoformat(),
+            "epsilon": float(release.cost.epsilon),
+            "delta": float(release.cost.delta),
+            "status": release.status,
+            "locations": list(release.publications),
+            "supersedes": release.supersedes,
+            "approval": release.approval and {"by": release.approval.by, "at": release.approval.at.isoformat()},
+        }
+        for release in history.charged_to(standing.population)
+    ]
+    changes = [
+        {"at": entry.at.isoformat(), "by": entry.body["by"], "reason": entry.body["reason"]}
+        | {name: float(value) for name, value in entry.body["cap"].items()}
+        for entry in history.cap_changes_of(standing.population)
+    ]
+    return {
+        "population": standing.population,
+        "cap": {"epsilon": float(standing.cap.epsilon), "delta": float(standing.cap.delta)},
+        "spent": float(standing.spent),
+        "remaining": float(standing.remaining),
+        "rho": None if standing.rho is None else float(standing.rho),
+        "neighbours": standing.neighbours,
+        "unit": standing.unit,
+        "releases": releases,
+        "cap_changes": changes,
+    }
+
+
+def _print_table(header: tuple[str, ...], rows: list[tuple[Any, ...]]) -> None:
+    """Never cut or folded, so that a name or an id can be copied."""
+    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        out.print("  ".join(map(str.ljust, line, widths)).rstrip())

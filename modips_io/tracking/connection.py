@@ -1,0 +1,73 @@
+"""A client of MLflow that gives up quickly, prints nothing, and has the tracking lock."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import sqlalchemy as sa
+
+from modips_engine.errors import ModipsError, ServiceError
+from modips_io.home import home, prepare_environment, tracking_uri
+from modips_io.ledger import Ledger
+from modips_io.ledger.locks import wait_for_lock
+
+_PATIENCE = 15  # seconds, for one request
+_TURN = 120  # seconds to wait while another command writes
+_CLIENT_SETTINGS = {
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": str(_PATIENCE),
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # the next run is the retry
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+}
+
+
+@contextmanager
+def connected(ledger: Ledger) -> Iterator[Any]:
+    """Any failure inside becomes a `ServiceError` that gives only its type, as the URI can hold a password."""
+    prepare_environment()
+    for name, value in _CLIENT_SETTINGS.items():
+        os.environ.setdefault(name, value)
+    from mlflow import MlflowClient
+
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    uri = tracking_uri()
+    unlock = wait_for_lock(ledger.book.database, "tracking", _TURN)
+    if unlock is None:
+        raise ServiceError("MLflow is busy with another command.")
+    try:
+        if not os.environ.get("MLFLOW_TRACKING_URI"):
+            _create_own_store(home() / "mlflow.db")
+        elif uri.startswith(("postgresql", "mysql")):
+            # MLflow itself would go on trying for minutes.
+            sa.create_engine(uri, connect_args={"connect_timeout": _PATIENCE}, poolclass=sa.NullPool).connect().close()
+        yield MlflowClient(uri)
+    except ModipsError:
+        raise
+    except Exception as error:
+        place = "MLFLOW_TRACKING_URI" if os.environ.get("MLFLOW_TRACKING_URI") else home() / "mlflow.db"
+        kind = getattr(error, "error_code", type(error).__name__)
+        raise ServiceError(f"MLflow at {place} failed or cannot be reached ({kind}).") from None
+    finally:
+        unlock()
+
+
+def artifact_root() -> Path | None:
+    """A server keeps artifacts itself. With a bare database, MLflow would put them in the working folder."""
+    return None if tracking_uri().startswith(("http:", "https:", "databricks")) else home() / "mlflow-artifacts"
+
+
+def _create_own_store(path: Path) -> None:
+    """MLflow makes its tables in many steps, and cannot open a database in which it was interrupted."""
+    if path.exists():
+        return
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    for leftover in path.parent.glob(f"{path.name}.*"):
+        leftover.unlink()
+    draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}")
+    SqlAlchemyStore(f"sqlite:///{quote(str(draft))}", str(path.parent / "mlflow-artifacts")).engine.dispose()
+    draft.replace(path)

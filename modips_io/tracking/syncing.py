@@ -1,0 +1,152 @@
+"""Making MLflow agree with the ledger, and saying where it does not."""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from modips_engine.errors import ModipsError
+from modips_io.ledger import Ledger
+from modips_io.ledger.history import History
+from modips_io.store import open_store
+from modips_io.tracking.connection import connected
+from modips_io.tracking.experiments import prepare_experiment, stored_runs, view_link
+from modips_io.tracking.runs import ANCHOR, TrackedRun, expected_runs, is_anchored, literal
+
+_DIGEST = "modips.digest"  # written last: a run that has it is whole
+
+
+def track(ledger: Ledger) -> str | None:
+    """Write the runs that MLflow lacks or has out of date. An outage loses nothing, and gives a warning."""
+    try:
+        with connected(ledger) as client:
+            synchronize(client, ledger.history())
+    except ModipsError as error:
+        return f"{error} Nothing is lost: the next release, or `modips audit --rebuild`, fills MLflow in."
+    return None
+
+
+def synchronize(client: Any, history: History, rebuild: bool = False) -> None:
+    """Runs that were edited or deleted, or that contradict the ledger, are evidence: only `rebuild` replaces them."""
+    populations = sorted({charge.terms.population for charge in history.charges})
+    experiments = {population: prepare_experiment(client, history, population) for population in populations}
+    stored = stored_runs(client)
+    for run in expected_runs(history):
+        copies = stored.get((run.population, run.key), [])
+        active = _active(copies)
+        if rebuild and _run_differences(history, run, copies):
+            target = None
+        elif active and active[0].data.tags.get(_DIGEST) == run.digest:
+            continue
+        elif copies and not rebuild and (not active or _contradicts(history, run, active[0])):
+            continue
+        else:  # a parameter cannot be changed, so a run with another one is replaced
+            target = next((old for old in active if _has_params_of(run, old)), None)
+        for old in active:
+            if old is not target:
+                client.delete_run(old.info.run_id)
+        _write(client, experiments[run.population], run, target)
+
+
+def differences(client: Any, history: History) -> list[str]:
+    stored = stored_runs(client)
+    found = []
+    for run in expected_runs(history):
+        copies = stored.pop((run.population, run.key), [])
+        place = f"run {run.key} of population '{run.population}'"
+        found += [f"MLflow: {place} {fault}." for fault in _run_differences(history, run, copies)]
+    for (population, key), copies in stored.items():
+        spent = any(old.data.metrics.get("epsilon") for old in _active(copies))
+        if spent and population not in history.populations_of(key):
+            found.append(
+                f"MLflow: population '{population}' has release {key}, which the ledger lacks. The ledger may be stale."
+            )
+    return found
+
+
+def _active(copies: list[Any]) -> list[Any]:
+    return [old for old in copies if old.info.lifecycle_stage == "active"]
+
+
+def _has_params_of(run: TrackedRun, old: Any) -> bool:
+    return all(old.data.params.get(name, value) == value for name, value in run.params.items())
+
+
+def _contradicts(history: History, run: TrackedRun, old: Any) -> bool:
+    cited = old.data.tags.get(ANCHOR)
+    return cited is not None and not is_anchored(history, cited) and run.tags["status"] != "recovered"
+
+
+def _run_differences(history: History, run: TrackedRun, copies: list[Any]) -> list[str]:
+    active = _active(copies)
+    if not copies and not run.metrics["epsilon"]:
+        return []  # it spent nothing
+    if len(active) != 1:
+        return [f"is there {len(active)} times" if active else "was deleted" if copies else "is missing"]
+    (old,) = active
+    if _contradicts(history, run, old):
+        return ["cites an entry that the ledger lacks: the ledger was cut short, rewritten or restored from a backup"]
+    wanted: dict[str, Mapping[str, object]]
+    wanted = {"state": {"status": run.status}, "parameter": run.params, "metric": run.metrics, "tag": run.tags}
+    held = {"state": {"status": old.info.status}, "parameter": old.data.params}
+    held |= {"metric": old.data.metrics, "tag": old.data.tags}
+    return [
+        f"has {held[kind].get(name)!r} for the {kind} {name}, where the ledger has {value!r}"
+        for kind, values in wanted.items()
+        for name, value in values.items()
+        if not _agree(value, held[kind].get(name))
+    ]
+
+
+def _agree(ours: object, theirs: object) -> bool:
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return math.isclose(ours, theirs, rel_tol=1e-9)
+    return ours == theirs
+
+
+def _write(client: Any, experiment_id: str, run: TrackedRun, old: Any) -> None:
+    from mlflow.entities import Metric, Param, RunTag
+
+    if old is None:
+        tags = {**run.tags, "mlflow.source.name": "modips", "mlflow.source.type": "JOB", "mlflow.user": "modips"}
+        old = client.create_run(experiment_id, int(run.started.timestamp() * 1000), tags, run.name)
+    run_id, now = old.info.run_id, int(time.time() * 1000)
+    client.log_batch(
+        run_id,
+        metrics=[Metric(name, value, now, step) for step, values in run.points for name, value in values.items()],
+        params=[Param(name, value) for name, value in run.params.items()],
+        tags=[RunTag(*tag) for tag in {**run.tags, "mlflow.note.content": _note(run, experiment_id, run_id)}.items()],
+        synchronous=True,
+    )
+    if "reason" in old.data.tags and "reason" not in run.tags:
+        client.delete_tag(run_id, "reason")
+    client.update_run(run_id, name=run.name)
+    client.set_terminated(run_id, run.status, int(run.ended.timestamp() * 1000))
+    if run.publication is None or _attach(client, run_id, *run.publication):
+        client.set_tag(run_id, _DIGEST, run.digest, synchronous=True)
+
+
+def _attach(client: Any, run_id: str, location: str, manifest: str) -> bool:
+    """The manifest, and the report if the store has it unchanged. False if the store is to be asked again."""
+    client.log_text(run_id, manifest, "manifest.json")
+    try:
+        report = open_store(location).read("report.html")
+    except ModipsError:
+        return False
+    listed = json.loads(manifest).get("files", {}).get("report.html", {}).get("sha256")
+    if report is not None and hashlib.sha256(report).hexdigest() == listed:
+        client.log_text(run_id, report.decode(), "report.html")
+    return True
+
+
+def _note(run: TrackedRun, experiment_id: str, run_id: str) -> str:
+    links = [f"[Spending and utility]({view_link(experiment_id)})"]
+    if run.publication:
+        artifacts = f"#/experiments/{experiment_id}/runs/{run_id}/artifacts"
+        links += [f"[Manifest]({artifacts}/manifest.json)", f"[Report]({artifacts}/report.html)"]
+    if (flow_run := run.tags.get("prefect_run", "")).startswith(("http://", "https://")):
+        links.append(f"[Prefect run](<{flow_run}>)")
+    reason = [literal(run.tags["reason"][:1000])] if "reason" in run.tags else []
+    return "\n\n".join([*reason, " · ".join(links)])
