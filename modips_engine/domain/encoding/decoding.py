@@ -38,6 +38,12 @@ def to_frame(table: Table, columns: Mapping[str, Column]) -> Any:
     return pd.DataFrame(series)
 
 
+def typed_levels(column: Column) -> pa.Array:
+    """What each code of a categorical or boolean column is written as. The last is null."""
+    kind = _arrow_type(column)
+    return pa.array([*(map(str, column.categories) if kind == pa.string() else column.categories), None], kind)
+
+
 def _arrow_type(column: Column) -> pa.DataType:
     if column.type != "categorical":
         return _TYPES[column.type]
@@ -46,9 +52,7 @@ def _arrow_type(column: Column) -> pa.DataType:
 
 
 def _decoded(values: NDArray[Any], column: Column) -> pa.Array:
-    kind = _arrow_type(column)
     if not column.numeric:
-        levels = map(str, column.categories) if kind == pa.string() else column.categories
-        return pa.array([*levels, None], kind).take(values)
+        return typed_levels(column).take(values)
     numbers = pa.array(values, from_pandas=True)
-    return (numbers.cast(pa.int32()) if column.type == "date" else numbers).cast(kind)
+    return (numbers.cast(pa.int32()) if column.type == "date" else numbers).cast(_arrow_type(column))

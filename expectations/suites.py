@@ -1,0 +1,83 @@
+"""Expectations generated from the spec's columns, and a way to run them that keeps no trace of the rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import great_expectations.expectations as gxe
+import numpy as np
+import pandas as pd
+from great_expectations.core.batch import Batch
+from great_expectations.execution_engine import PandasExecutionEngine
+from great_expectations.execution_engine.pandas_batch_data import PandasBatchData
+from great_expectations.validator.validator import Validator
+from numpy.typing import NDArray
+
+from modips_engine.domain.columns import Column
+from modips_engine.domain.table import Table
+
+
+class _QuietValidator(Validator):  # type: ignore[misc]
+    def _determine_progress_bars(self) -> bool:
+        return False
+
+
+class Suite:
+    """Each expectation's `description` says what is wrong if it fails.
+
+    It runs with no data context, which would write Data Docs to a temp folder and hash the rows. Only each
+    expectation's success is kept: a full result quotes cells.
+    """
+
+    def __init__(self, expectations: Sequence[Any]) -> None:
+        self._configurations = [expectation.configuration for expectation in expectations]
+
+    def failures(self, frame: Any) -> list[str]:
+        engine = PandasExecutionEngine()
+        validator = _QuietValidator(engine, batches=[Batch(data=PandasBatchData(engine, frame))])
+        options = {"result_format": "BOOLEAN_ONLY", "catch_exceptions": False}
+        results = validator.graph_validate(self._configurations, options)
+        return list(dict.fromkeys(result.expectation_config.description for result in results if not result.success))
+
+
+def domain_expectations(columns: Mapping[str, Column]) -> list[Any]:
+    """On `domain_frame`: every row is inside its column's levels or bounds.
+
+    The least and the greatest value decide that for all rows, at a hundredth of the cost of comparing each.
+    """
+    expectations = []
+    for name, column in columns.items():
+        kind = "bounds" if column.numeric else "levels"
+        top = len(column.categories) - 1 + column.nullable
+        low, high = (column.lower, column.upper) if column.numeric else (0, top)
+        fault = f"column '{name}' has a value outside its {kind}"
+        fault += "" if column.nullable else ", or a missing one"
+        expectations += [
+            expect(column=_key(name), min_value=low, max_value=high, description=fault)
+            for expect in (gxe.ExpectColumnMinToBeBetween, gxe.ExpectColumnMaxToBeBetween)
+        ]
+        if column.numeric and column.per_unit:
+            expectations.append(never(f"{_key(name)} is off its grid", f"column '{name}' has too many decimals"))
+    return expectations
+
+
+def never(flag: str, fault: str) -> Any:
+    """No row has a 1 in this column of flags."""
+    return gxe.ExpectColumnMaxToBeBetween(column=flag, max_value=0, description=fault)
+
+
+def domain_frame(table: Table, columns: Mapping[str, Column], flags: Mapping[str, NDArray[np.bool_]]) -> Any:
+    """A batch as the expectations see it. A missing number is in bounds if it is allowed, and far out if not."""
+    values, flags = {}, dict(flags)
+    for name, column in columns.items():
+        cells = table[name]
+        if column.numeric:
+            cells = np.where(np.isnan(cells), column.lower if column.nullable else np.inf, cells)
+            if column.per_unit:
+                flags[f"{_key(name)} is off its grid"] = np.rint(cells * column.per_unit) / column.per_unit != cells
+        values[_key(name)] = cells
+    return pd.DataFrame(values | {name: flag.view(np.uint8) for name, flag in flags.items()}, copy=False)
+
+
+def _key(name: str) -> str:
+    """Quoted, so that no name can be mistaken for that of a flag."""
+    return repr(name)

@@ -1,0 +1,93 @@
+"""What `modips check` finds. All of it is confidential, and for the curator's terminal alone."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from modips_engine.domain.axis import public_axis
+from modips_engine.domain.encoding.arrays import distinct_text
+from modips_engine.domain.encoding.encoder import Encoder
+from modips_engine.domain.encoding.reading import Status
+from modips_engine.domain.table import Table
+from modips_engine.errors import InputError
+from modips_io.sources.source import Batch, Source
+from modips_io.spec import Spec
+from modips_io.spec.document import nearest
+
+_EXAMPLES = 5
+_SHOWN_CHARACTERS = 60
+
+
+@dataclass(frozen=True, repr=False)
+class Survey:
+    read: int  # rows in the source
+    dropped: int  # by `unknown: drop`
+    rows: int  # that a release would use
+    cells: Mapping[str, Mapping[str, int]]  # the count of each level or bin
+    outcomes: Mapping[str, Counter[Status]]
+    broken: list[int]  # how many rows break each rule
+
+
+@dataclass
+class _Examples:
+    """The first few different cells with each kind of fault."""
+
+    spec: Spec
+    several_files: bool
+    found: dict[tuple[str, Status], dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
+
+    def collect(self, batch: Batch, status: Mapping[str, np.ndarray]) -> None:
+        lines = cache(batch.lines)
+        for name, outcomes in status.items():
+            for kind in map(Status, np.unique(outcomes[outcomes >= Status.EMPTY]).tolist()):
+                examples, rows = self.found[name, kind], np.flatnonzero(outcomes == kind)
+                distinct, which = distinct_text(batch.cells[name].take(rows))
+                for first in np.sort(np.unique(which, return_index=True)[1])[: _EXAMPLES - len(examples)]:
+                    place = f"{batch.origin}, " if self.several_files else ""
+                    examples.setdefault(distinct[which[first]].as_py(), f"{place}line {lines()[rows[first]]}")
+
+    def describe(self, name: str, kind: Status, count: int) -> str:
+        column = self.spec.columns.get(name)
+        levels = [str(level) for level in column.levels or ()] if column else []
+        shown = []
+        for cell, place in self.found[name, kind].items():
+            close = nearest(cell[:_SHOWN_CHARACTERS], levels)
+            cut = "…" * (len(cell) > _SHOWN_CHARACTERS)
+            shown.append(
+                f"\n  {place}: {cell[:_SHOWN_CHARACTERS]!r}{cut}" + (f" (did you mean {close!r}?)" if close else "")
+            )
+        return "".join(shown) + (f"\n  {count:,} rows in all" if count > len(shown) else "")
+
+
+def survey(spec: Spec, source: Source, progress: Callable[[float], None]) -> Survey:
+    """Read the source as a release would. A fault comes with its lines and values."""
+    encoder, examples = Encoder(spec.columns, spec.privacy.unit), _Examples(spec, len(source.parts) > 1)
+    outcomes: dict[str, Counter[Status]] = defaultdict(Counter)
+    read = kept = 0
+    for batch in source.batches():
+        coded = encoder.add(batch.cells, batch.notations)
+        examples.collect(batch, coded.status)
+        for name, status in coded.status.items():
+            outcomes[name].update(
+                {kind: int(np.count_nonzero(status == kind)) for kind in Status if kind <= status.max()}
+            )
+        read, kept = read + len(next(iter(batch.cells.values()))), kept + len(coded.table)
+        progress(batch.share)
+    if faults := encoder.faults():
+        raise InputError(*(text + examples.describe(*key, outcomes[key[0]][key[1]]) for key, text in faults.items()))
+    table = encoder.finish()
+    broken = [int(rule.broken(table, spec.columns).sum()) for rule in spec.rules]
+    return Survey(read, read - kept, len(table), _cells(table, spec), outcomes, broken)
+
+
+def _cells(table: Table, spec: Spec) -> dict[str, Counter[str]]:
+    cells: dict[str, Counter[str]] = defaultdict(Counter)
+    for name, column in spec.columns.items():
+        axis = public_axis(name, column)
+        counts = np.bincount(axis.codes(table[name]), minlength=axis.size)
+        for label, count in zip(axis.labels, counts.tolist(), strict=True):
+            cells[name][label] += count
+    return cells
