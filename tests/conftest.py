@@ -10,7 +10,7 @@ import pytest
 
 from modips_io.home import prepare_environment
 
-pytest_plugins = ["tests.support.s3", "tests.support.postgres"]
+pytest_plugins = [f"tests.support.{name}" for name in ("ceph", "ledger", "mlflow", "postgres", "s3")]
 
 
 def pytest_configure():
