@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.request import getproxies_environment
 
 from filelock import FileLock, Timeout
 
@@ -108,9 +109,8 @@ def connected(server: Server | None) -> Iterator[None]:
 
     changes = {settings.PREFECT_API_URL: server.url if server else os.environ["PREFECT_API_URL"]}
     if server:
-        changes[settings.PREFECT_API_AUTH_STRING] = server.login
-        proxies_skip = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
-        os.environ["no_proxy"] = f"127.0.0.1,{proxies_skip}" if proxies_skip != "*" else "*"
+        changes |= {settings.PREFECT_API_AUTH_STRING: server.login, settings.PREFECT_UI_URL: server.ui_url}
+        os.environ.update(_no_proxy_for_loopback())
     with settings.temporary_settings(changes):
         try:
             with (
@@ -157,7 +157,7 @@ def _server_environment(login: str, scheduler: bool) -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "PYTHONPATH"))}
     return inherited | {
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
-        "no_proxy": "127.0.0.1," + (os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")),
+        **_no_proxy_for_loopback(),
         "PREFECT_HOME": str(state_folder()),
         "PREFECT_SERVER_API_AUTH_STRING": login,
         "PREFECT_API_AUTH_STRING": login,
@@ -170,3 +170,8 @@ def _server_environment(login: str, scheduler: bool) -> dict[str, str]:
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(state_folder() / "ui"),
     }
+
+
+def _no_proxy_for_loopback() -> dict[str, str]:
+    direct = getproxies_environment().get("no", "")
+    return {} if direct == "*" or "127.0.0.1" in direct else {"no_proxy": f"127.0.0.1,{direct}".rstrip(",")}

@@ -24,7 +24,7 @@ def validate(
         faults = list(_suite_faults(spec, sets, progress))
         utility = {} if faults else stages.utility(sets, sets.tables(), data, accounts)
     remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
-    faults += missed_thresholds(spec, utility)
+    faults = faults or missed_thresholds(spec, utility)
     run.record_validation(utility, faults)
     if faults:
         fate = "was published before, and stays" if run.release.publications else "was not published"
@@ -35,8 +35,10 @@ def validate(
 def missed_thresholds(spec: Spec, utility: Mapping[str, float]) -> list[str]:
     return [
         f"accept.{figure}: measured {utility[figure]:.4g}, above the limit of {limit:g}."
+        if figure in utility
+        else f"accept.{figure}: every such table has too many cells to be measured."
         for figure, limit in spec.accept.items()
-        if figure in utility and utility[figure] > limit
+        if figure not in utility or utility[figure] > limit
     ]
 
 
