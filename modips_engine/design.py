@@ -7,10 +7,13 @@ from pydantic import Field, model_validator
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Rule
 from modips_engine.errors import InputError
-from modips_engine.families.base import Target
-from modips_engine.families.catalogue import DEFAULT_MODEL, Model
+from modips_engine.families.base import Family, Target, faults_at
+from modips_engine.families.catalogue import DEFAULT_MODEL, Models
+from modips_engine.families.selection import Candidates, Selection
 from modips_engine.privacy.guarantee import Privacy
 from modips_engine.settings import Settings
+
+_MAX_SETS = 1000
 
 
 class Design(Settings):
@@ -18,21 +21,47 @@ class Design(Settings):
 
     columns: dict[str, Column] = Field(min_length=1)
     privacy: Privacy
-    sets: int = Field(default=5, ge=1, le=1000)
-    model: Model = DEFAULT_MODEL
+    sets: int = Field(default=5, ge=1, le=_MAX_SETS)
+    nested: int = Field(default=1, ge=1, le=_MAX_SETS)  # synthetic sets for each of the `sets` sanitizations
+    model: Models = DEFAULT_MODEL
+    selection: Selection = Selection()
     preserve: tuple[tuple[str, ...], ...] = ()
     rules: tuple[Rule, ...] = ()
     weight: str | None = None
 
     @property
     def target(self) -> Target:
-        return Target(self.columns, self.privacy, self.sets, self.preserve, self.rules, self.weight)
+        return Target(self.columns, self.privacy, self.sets, self.preserve, self.rules, self.weight, self.nested)
+
+    @property
+    def set_count(self) -> int:
+        return self.sets * self.nested
+
+    @property
+    def candidates(self) -> tuple[Family, ...]:
+        return self.model if isinstance(self.model, tuple) else (self.model,)
+
+    @property
+    def synthesizer(self) -> Family | Candidates:
+        """What plans and selects. One candidate is taken as it is, at no cost."""
+        return Candidates(self.candidates, self.selection) if len(self.candidates) > 1 else self.candidates[0]
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """The SHA-256 of the source of each of the user's own models."""
+        return {name: digest for family in self.candidates for name, digest in family.sources.items()}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if faults := self._faults() or self.model.faults(self.target):
+        if faults := self._faults() or self._model_faults():
             raise InputError(*faults)
         return self
+
+    def _model_faults(self) -> list[str]:
+        if not isinstance(self.model, tuple):
+            return self.model.faults(self.target)
+        found = [faults_at(f"model.{i}", family.faults(self.target)) for i, family in enumerate(self.model)]
+        return list(dict.fromkeys(fault for faults in found for fault in faults))
 
     def _faults(self) -> list[str]:
         faults = [f"rules.{i}: {fault}" for i, rule in enumerate(self.rules) for fault in rule.faults(self.columns)]
@@ -41,6 +70,10 @@ class Design(Settings):
             faults += [f"preserve.{index}: '{name}' is not listed under `columns`" for name in unlisted]
             if not names or len(set(names)) < len(names):
                 faults.append(f"preserve.{index}: a table names one or more columns, each once")
+        if self.set_count > _MAX_SETS:
+            faults.append(f"nested: `sets` × `nested` must be at most {_MAX_SETS}")
+        if not isinstance(self.model, tuple) and self.selection != Selection():
+            faults.append("selection: there is nothing to select; give a list of candidates under `model`")
         if self.weight is not None:
             weight = self.columns.get(self.weight)
             if weight is None or weight.type not in ("integer", "continuous") or weight.lower < 0:

@@ -3,15 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from modips_engine.confidential import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
-from modips_engine.families.base import Draw, Progress, Sanitized, Selected, Step
+from modips_engine.families.base import Draw, Outline, Progress, Sanitized, Selected, Step
+from modips_engine.families.selection import winners
 from modips_engine.privacy.accountant import Accountant
-from modips_engine.privacy.journal import Journal, MemoryJournal
+from modips_engine.privacy.journal import Journal, MemoryJournal, Outcome
 from modips_engine.privacy.noise import Noise, SecureNoise
 from modips_engine.utility import measure_utility
 
@@ -37,13 +39,13 @@ def plan(design: Design, rows: int) -> list[Step]:
     """How the budget would split on a table of about this size."""
     accounts = open_accounts(design, MemoryJournal())
     utility = Step("utility", "the published distances from the source", float(accounts.utility.budget))
-    return [*design.model.plan(design.target, accounts.model, rows), utility]
+    return [*design.synthesizer.plan(design.target, accounts.model, rows), utility]
 
 
 def select_model(
     design: Design, data: Confidential, accounts: Accounts, rng: np.random.Generator, progress: Progress
 ) -> Selected:
-    return design.model.select(design.target, data, accounts.model, rng, progress)
+    return design.synthesizer.select(design.target, data, accounts.model, rng, progress)
 
 
 def sanitize(selected: Selected, data: Confidential, accounts: Accounts) -> Sanitized:
@@ -54,5 +56,25 @@ def sample_posterior(sanitized: Sanitized, rng: np.random.Generator, progress: P
     return sanitized.posterior(rng, progress)
 
 
-def utility(sanitized: Sanitized, sets: Iterable[Table], data: Confidential, accounts: Accounts) -> dict[str, float]:
-    return measure_utility(data, sanitized.axes, sets, sanitized.rows, accounts.utility)
+def utility(outline: Outline, sets: Iterable[Table], data: Confidential, accounts: Accounts) -> dict[str, float]:
+    return measure_utility(data, outline.axes, sets, outline.rows, accounts.utility)
+
+
+def spending(outcomes: Iterable[Outcome]) -> dict[str, Fraction]:
+    """Each stage's cost: ε under pure DP, else ρ."""
+    costs: dict[str, Fraction] = {}
+    for outcome in outcomes:
+        costs[outcome.stage] = costs.get(outcome.stage, Fraction(0)) + outcome.cost
+    return costs
+
+
+def describe(design: Design, outcomes: Iterable[Outcome]) -> dict[str, Any]:
+    """The model, as plain JSON: every candidate's settings, and which of them is behind each sanitization."""
+    candidates = [family.model_dump(mode="json") for family in design.candidates]
+    selected = winners(outcomes, design.selection, design.sets) if len(candidates) > 1 else [0] * design.sets
+    names = [
+        each["family"] + ("" if each.get("procedure", "sufficient") == "sufficient" else f" ({each['procedure']})")
+        for each in candidates
+    ]
+    name = ", ".join(dict.fromkeys(names[index] for index in selected)) or " or ".join(dict.fromkeys(names))
+    return {"name": name, "candidates": candidates, "selected": selected, "sources": design.sources}

@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from modips_engine.confidential import Confidential
-from modips_engine.domain.axis import Axis
+from modips_engine.domain.axis import Axis, public_axis
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Rule
 from modips_engine.domain.table import Table
@@ -29,6 +30,12 @@ class Target:
     preserve: tuple[tuple[str, ...], ...] = ()
     rules: tuple[Rule, ...] = ()
     weight: str | None = None
+    nested: int = 1  # posterior draws, and so synthetic sets, for each of the `sets` sanitizations
+
+    @cached_property
+    def public_axes(self) -> dict[str, Axis]:
+        """The cells that the spec alone gives each column."""
+        return {name: public_axis(name, column) for name, column in self.columns.items()}
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,8 @@ class Draw(Protocol):
         """Independent rows, so that a set can be sampled in batches."""
 
 
-class Sanitized(Protocol):
-    """Sanitized statistics and public knowledge: nothing that was not paid for."""
+class Outline(Protocol):
+    """The size and cells of the sets."""
 
     @property
     def rows(self) -> int:
@@ -59,12 +66,16 @@ class Sanitized(Protocol):
     def axes(self) -> Mapping[str, Axis]:
         """Each column's cells, as the model sees them."""
 
+
+class Sanitized(Outline, Protocol):
+    """Sanitized statistics and public knowledge: nothing that was not paid for."""
+
     @property
     def supported(self) -> Sequence[tuple[str, ...]]:
         """The groups of columns whose joint behaviour was measured."""
 
     def posterior(self, rng: np.random.Generator, progress: Progress) -> Sequence[Draw]:
-        """A parameter set for each synthetic set."""
+        """A parameter set for each synthetic set: `sets` × `nested` of them, those of one sanitization adjacent."""
 
 
 class Selected(Protocol):
@@ -81,6 +92,16 @@ class Family(Settings):
         """Why the family cannot synthesize this target, each as `key: reason and remedy`."""
         return []
 
+    def penalty(self, target: Target) -> float:
+        """How many free parameters count against the model in a selection: by default, about a pair for each column."""
+        free = np.array([axis.size - 1 for axis in target.public_axes.values()])
+        return float(free.sum() + (len(free) - 1) * free.mean() ** 2)
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """The SHA-256 of each piece of the user's own code that the model runs."""
+        return {}
+
     @abstractmethod
     def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
         """How the budget would split on a table of about this size. It spends nothing."""
@@ -90,6 +111,15 @@ class Family(Settings):
         self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
     ) -> Selected:
         """Settle which statistics the model needs."""
+
+
+def unwatched(done: float) -> None:
+    """The `Progress` of a stage that nobody watches."""
+
+
+def faults_at(key: str, faults: Sequence[str]) -> list[str]:
+    """The faults of a model that stands at `key` in the spec."""
+    return [key + fault.removeprefix("model") if fault.startswith("model") else fault for fault in faults]
 
 
 def set_size(noisy_rows: float, deviation: float) -> int:

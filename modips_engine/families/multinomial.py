@@ -1,91 +1,111 @@
-"""The full contingency table, with a Dirichlet posterior."""
+"""The `multinomial` family: the table of all columns, with a Dirichlet prior. One binary column is the least case."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import partial
+from itertools import product
 from typing import Literal
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from modips_engine.confidential import Confidential
-from modips_engine.domain.axis import Axis, Floats, public_axis
+from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
-from modips_engine.families.base import Draw, Family, Progress, Step, Target, set_size
+from modips_engine.families.base import Step, Target
+from modips_engine.families.full_table import (
+    CellShares,
+    cell_count,
+    dirichlet_shares,
+    plan_tables,
+    sanitize_tables,
+    size_faults,
+)
+from modips_engine.families.procedures.grid import Box
+from modips_engine.families.procedures.parametric import Parametric
+from modips_engine.families.sanitizer import Fit, FixedForm, unkept
 from modips_engine.privacy.accountant import Accountant
-from modips_engine.simplex import project
-
-MAX_CELLS = 100_000
+from modips_engine.settings import Settings
 
 
-class Multinomial(Family):
-    """Each set sanitizes the whole table with its own part of the budget."""
+class Dirichlet(Settings):
+    """Imagined rows in each cell. By default two in all, which for a binary column is the uniform prior."""
+
+    concentration: PositiveFloat | tuple[PositiveFloat, ...] | None = None
+
+
+class Multinomial(Parametric, FixedForm):
+    """A probability for each cell of the table of all columns."""
 
     family: Literal["multinomial"] = "multinomial"
+    prior: Dirichlet = Dirichlet()
 
     def faults(self, target: Target) -> list[str]:
-        cells = math.prod(public_axis(name, column).size for name, column in target.columns.items())
-        faults = ["rules: only the `latent_class` family keeps rules"] if target.rules else []
-        if cells > MAX_CELLS:
-            faults.append(f"model: the full table has {cells:,} cells, over {MAX_CELLS:,}; use `latent_class`")
-        return faults
+        faults = [*unkept(self.family, target, tables=True), *size_faults(target)]
+        given, cells = self.prior.concentration, cell_count(target)
+        if isinstance(given, tuple) and len(given) != cells:
+            faults.append(f"model.prior.concentration: give one number, or one for each of the {cells:,} cells")
+        return faults or super().faults(target)
+
+    def parameters(self, target: Target) -> int:
+        return cell_count(target) - 1
+
+    def likelihood(self, target: Target) -> "_Sticks":
+        return _Sticks(list(target.public_axes.values()), self._concentration(target))
 
     def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
-        deviation = accountant.deviation(Fraction(1, target.sets), target.privacy.counts())
-        return [Step("tables", "the full table, once for each set", float(accountant.budget), deviation)]
+        if self.on_grid:
+            return self.plan_grid(target, accountant)
+        return plan_tables(self, target, accountant, rows)
 
-    def select(
-        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
-    ) -> "_FullTable":
-        return _FullTable(target, {name: public_axis(name, column) for name, column in target.columns.items()})
+    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Fit:
+        if self.on_grid:
+            return self.fit_on_grid(self.likelihood(target), target, data, accountant)
+        rows, tables = sanitize_tables(self, target, data, accountant)
+        axes, prior = list(target.public_axes.values()), self._concentration(target)
+        return Fit(target, rows, [partial(dirichlet_shares, axes, table + prior) for table in tables])
 
-
-@dataclass(frozen=True)
-class _FullTable:
-    target: Target
-    axes: Mapping[str, Axis]
-
-    def sanitize(self, data: Confidential, accountant: Accountant) -> "_NoisyTables":
-        axes, sets = list(self.axes.values()), self.target.sets
-        outcomes = [
-            accountant.measure(
-                f"table/{index}",
-                lambda: data.counts(axes),
-                stage="tables",
-                share=Fraction(1, sets),
-                sensitivity=self.target.privacy.counts(),
-                columns=list(self.axes),
-                labels=[axis.labels for axis in axes],
-            )
-            for index in range(sets)
-        ]
-        tables = [outcome.estimate for outcome in outcomes]
-        deviation = outcomes[0].deviation * math.sqrt(tables[0].size / sets)
-        rows = data.public_rows(self.target.privacy) or set_size(np.sum(tables) / sets, deviation)
-        return _NoisyTables(rows, self.axes, tables)
+    def _concentration(self, target: Target) -> Floats:
+        cells = cell_count(target)
+        return np.broadcast_to(np.asarray(self.prior.concentration or 2 / cells, np.float64), cells)
 
 
 @dataclass(frozen=True)
-class _NoisyTables:
-    rows: int
-    axes: Mapping[str, Axis]
-    tables: Sequence[Floats]
+class _Sticks:
+    """Each cell but the first has a parameter: its share among itself and the cells before it.
+
+    Any point of the unit box is then a valid table, and the Dirichlet prior is a product of Betas.
+    """
+
+    axes: Sequence[Axis]
+    concentration: Floats
+    bound: float | None = None
 
     @property
-    def supported(self) -> list[tuple[str, ...]]:
-        return [tuple(self.axes)]
+    def box(self) -> Box:
+        cells = [", ".join(labels) for labels in product(*(axis.labels for axis in self.axes))]
+        return dict.fromkeys(cells[1:], (0.0, 1.0))
 
-    def posterior(self, rng: np.random.Generator, progress: Progress) -> list[Draw]:
-        counts = [project(table.ravel(), self.rows) for table in self.tables]
-        return [_CellShares(self.axes, rng.dirichlet(cells + 1 / cells.size)) for cells in counts]
+    @property
+    def limits(self) -> Box:
+        return self.box
+
+    def records(self, table: Table) -> Floats:
+        codes = [axis.codes(table[axis.name]) for axis in self.axes]
+        return np.asarray(np.ravel_multi_index(codes, [axis.size for axis in self.axes]), np.float64)[:, None]
+
+    def log_likelihood(self, records: Floats, points: Floats) -> Floats:
+        return np.log(_shares(points)).T[records[:, 0].astype(np.intp)]
+
+    def log_prior(self, points: Floats) -> Floats:
+        own, earlier = self.concentration[1:], np.cumsum(self.concentration)[:-1]
+        return np.asarray(np.log(points) @ (own - 1) + np.log1p(-points) @ (earlier - 1))
+
+    def at(self, point: Floats) -> CellShares:
+        return CellShares(self.axes, _shares(point[None])[0])
 
 
-@dataclass(frozen=True)
-class _CellShares:
-    axes: Mapping[str, Axis]
-    shares: Floats
-
-    def sample(self, rows: int, rng: np.random.Generator) -> Table:
-        axes = list(self.axes.values())
-        codes = np.unravel_index(rng.choice(len(self.shares), rows, p=self.shares), [axis.size for axis in axes])
-        return Table({a.name: a.values_at(cells, rng.random(rows)) for a, cells in zip(axes, codes, strict=True)})
+def _shares(points: Floats) -> Floats:
+    ones = np.ones((len(points), 1))
+    left_by_later_cells = np.cumprod((1 - points)[:, ::-1], axis=1)[:, ::-1]
+    return np.hstack([ones, points]) * np.hstack([left_by_later_cells, ones])

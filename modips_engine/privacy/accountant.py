@@ -9,16 +9,16 @@ earlier outcomes: a fixed total is a valid privacy filter for both ε and ρ (Fe
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.errors import InputError
-from modips_engine.privacy.guarantee import Privacy, Sensitivity
+from modips_engine.privacy.guarantee import Bounds, Privacy, Sensitivity
 from modips_engine.privacy.journal import Journal, Outcome
 from modips_engine.privacy.noise import Integers, Noise
-from modips_engine.privacy.prices import Price, price_measurement, price_pick
+from modips_engine.privacy.prices import Mechanism, Price, price_measurement, price_pick
 
 Share = Fraction | float
 Query = Callable[[], NDArray[Any]]
@@ -34,29 +34,42 @@ class _Books:
     journal: Journal
     noise: Noise
     committed: dict[str, Outcome]
+    total: Fraction  # the cost of all that is committed
     used: dict[str, Outcome] = field(default_factory=dict)
 
 
 class Accountant:
     """Spends a budget. Every `share` is a fraction of this accountant's own `budget`."""
 
-    def __init__(self, books: _Books, budget: Fraction, prefix: str = "", parent: "Accountant | None" = None) -> None:
+    def __init__(
+        self, books: _Books, budget: Fraction, prefix: str = "", parent: Self | None = None, stage: str | None = None
+    ) -> None:
         self.privacy = books.privacy
         self.budget = budget
         self._books = books
         self._prefix = prefix
         self._parent = parent
+        self._stage = stage
+        self._parts: dict[tuple[str, Fraction], Self] = {}
         self._spent = Fraction(0)
 
     @classmethod
-    def open(cls, privacy: Privacy, journal: Journal, noise: Noise) -> "Accountant":
+    def open(cls, privacy: Privacy, journal: Journal, noise: Noise) -> Self:
         """The accountant of a whole release, going on from what the journal holds."""
         committed = {outcome.key: outcome for outcome in journal.outcomes()}
-        return cls(_Books(privacy, journal, noise, committed), privacy.cost)
+        total = sum((outcome.cost for outcome in committed.values()), Fraction(0))
+        return cls(_Books(privacy, journal, noise, committed, total), privacy.cost)
 
-    def part(self, name: str, share: Share) -> "Accountant":
-        """An accountant for a share of the budget, whose keys start with `name/`."""
-        return Accountant(self._books, self._cost(share), f"{self._prefix}{name}/", self)
+    def part(self, name: str, share: Share, stage: str | None = None) -> Self:
+        """The accountant for a share of the budget, whose keys start with `name/`.
+
+        All that it spends is reported under `stage`, if one is given.
+        """
+        budget = self._cost(share)
+        if (name, budget) not in self._parts:
+            part = type(self)(self._books, budget, f"{self._prefix}{name}/", self, self._stage or stage)
+            self._parts[name, budget] = part
+        return self._parts[name, budget]
 
     @property
     def remaining(self) -> Fraction:
@@ -68,9 +81,20 @@ class Accountant:
         """Every outcome of the release, oldest first."""
         return list(self._books.committed.values())
 
+    @property
+    def secret_generator(self) -> Callable[[], np.random.Generator]:
+        """Makes the randomness that a query may use on rows. A query runs at most once, so it is never needed again."""
+        return self._books.noise.secret_generator
+
+    def price(
+        self, share: Share, sensitivity: Sensitivity, mechanism: Mechanism | None = None, bounds: Bounds | None = None
+    ) -> Price:
+        """The noise that `measure` would add."""
+        return price_measurement(self._cost(share), sensitivity, self.privacy, mechanism, bounds)
+
     def deviation(self, share: Share, sensitivity: Sensitivity) -> float:
-        """The standard deviation of the noise that `measure` would add."""
-        return price_measurement(self._cost(share), sensitivity, self.privacy.pure).deviation
+        """The standard deviation of the noise that `measure` would add by default."""
+        return self.price(share, sensitivity).deviation
 
     def measure(
         self,
@@ -83,15 +107,17 @@ class Accountant:
         columns: Sequence[str] = (),
         labels: Sequence[Sequence[str]] = (),
         step: float = 1.0,
+        mechanism: Mechanism | None = None,
+        bounds: Bounds | None = None,
     ) -> Outcome:
-        """Sanitize an integer array, whose shape must not depend on the rows."""
-        price = price_measurement(self._cost(share), sensitivity, self.privacy.pure)
-        blank = replace(self._blank(key, stage, share, price, columns), step=step, labels=tuple(map(tuple, labels)))
+        """Sanitize an integer array, whose shape must not depend on the rows. The noise is truncated to `bounds`."""
+        price = self.price(share, sensitivity, mechanism, bounds)
+        blank = self._blank(key, stage, share, price, tuple(columns), tuple(map(tuple, labels)), step)
 
         def draw() -> Outcome:
             exact = _integers(query())
-            add_noise = self._books.noise.laplace if self.privacy.pure else self._books.noise.gaussian
-            return replace(blank, values=add_noise(exact.ravel(), price.scale).reshape(exact.shape))
+            noisy = _add_noise(self._books.noise, exact.ravel(), price, bounds)
+            return replace(blank, values=noisy.reshape(exact.shape))
 
         return self._spend(blank, draw)
 
@@ -105,13 +131,16 @@ class Accountant:
         share: Share,
         sensitivity: int,
         exact_law: bool = False,
+        least_scale: float = 0.0,
     ) -> int:
         """The index of a candidate with a high integer score, no score moving by more than `sensitivity`.
 
-        `exact_law` insists on the exponential mechanism where permute-and-flip would do for privacy.
+        `exact_law` insists on the exponential mechanism where permute-and-flip would do for privacy. However large
+        the budget, the pick is no sharper than exp(score / `least_scale`).
         """
-        price = price_pick(self._cost(share), sensitivity, self.privacy.pure, exact_law)
-        blank = self._blank(key, stage, share, price, ())
+        price = self.pick_price(share, sensitivity, exact_law)
+        price = replace(price, scale=max(price.scale, least_scale))
+        blank = self._blank(key, stage, share, price, (), (), 1.0)
 
         def draw() -> Outcome:
             noise = self._books.noise
@@ -123,6 +152,10 @@ class Accountant:
             raise _cannot_resume(blank.key)
         return candidates.index(choice)
 
+    def pick_price(self, share: Share, sensitivity: int, exact_law: bool = False) -> Price:
+        """How sharp a `pick` could be."""
+        return price_pick(self._cost(share), sensitivity, self.privacy.pure, exact_law)
+
     def _cost(self, share: Share) -> Fraction:
         if not isinstance(share, Fraction):
             share = Fraction(max(int(share * _GRAIN) - 1, 0), _GRAIN)  # below the float's own rounding error
@@ -130,16 +163,27 @@ class Accountant:
             raise ValueError("a share of the budget must be above 0 and at most 1")
         return share * self.budget
 
-    def _blank(self, key: str, stage: str, share: Share, price: Price, columns: Sequence[str]) -> Outcome:
+    def _blank(
+        self,
+        key: str,
+        stage: str,
+        share: Share,
+        price: Price,
+        columns: tuple[str, ...],
+        labels: tuple[tuple[str, ...], ...],
+        step: float,
+    ) -> Outcome:
         return Outcome(
             key=self._prefix + key,
-            stage=stage,
+            stage=self._stage or stage,
             mechanism=price.mechanism,
             cost=self._cost(share),
             sensitivity=price.sensitivity,
             scale=price.scale,
-            columns=tuple(columns),
+            columns=columns,
             values=np.zeros(0, np.int64),
+            step=step,
+            labels=labels,
         )
 
     def _spend(self, blank: Outcome, draw: Callable[[], Outcome]) -> Outcome:
@@ -150,12 +194,13 @@ class Accountant:
         if blank.key in books.used:
             return books.used[blank.key]
         if outcome is None:
-            if sum(earlier.cost for earlier in books.committed.values()) + blank.cost > self.privacy.cost:
+            if books.total + blank.cost > self.privacy.cost:
                 raise RuntimeError(f"{blank.key} would take the release over its budget")
             self._deduct(blank.key, blank.cost)
             outcome = draw()
             books.journal.commit(outcome)
             books.committed[blank.key] = outcome
+            books.total += outcome.cost
         else:
             self._deduct(blank.key, outcome.cost)
         books.used[blank.key] = outcome
@@ -167,6 +212,14 @@ class Accountant:
         if self._parent is not None:
             self._parent._deduct(key, cost)
         self._spent += cost
+
+
+def _add_noise(noise: Noise, exact: Integers, price: Price, bounds: Bounds | None) -> Integers:
+    if bounds is None:
+        return (noise.laplace if price.mechanism == "laplace" else noise.gaussian)(exact, price.scale)
+    if len(exact) > bounds.cells:
+        raise ValueError("a truncated statistic has more cells than it was priced for")
+    return noise.truncated_laplace(exact.clip(bounds.low, bounds.high), price.scale, bounds.low, bounds.high)
 
 
 def _subject(outcome: Outcome) -> tuple[object, ...]:

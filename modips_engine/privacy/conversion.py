@@ -5,6 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 
+_VAST_RHO = 10_000  # OpenDP's conversion overflows somewhere above this, where the simple one is nearly as tight
+
 
 def round_up(value: Fraction) -> float:
     """The least float that is not below `value`."""
@@ -16,6 +18,8 @@ def epsilon_for(rho: Fraction, delta: Decimal) -> float:
     """An ε for which ρ-zCDP implies (ε, δ)-DP."""
     if rho == 0:
         return 0.0
+    if rho > _VAST_RHO:
+        return (float(rho) + 2 * math.sqrt(float(rho) * -float(delta.ln()))) * (1 + 1e-14)
     from opendp import combinators, domains, measurements, metrics, mod
 
     mod.enable_features("contrib")

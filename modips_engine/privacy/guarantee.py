@@ -5,7 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from modips_engine.privacy.conversion import rho_for
 from modips_engine.settings import Settings
@@ -17,6 +17,15 @@ class Sensitivity:
 
     l1: int
     l2_squared: int
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The public range of each of a statistic's `cells` integers, both ends included."""
+
+    low: int
+    high: int
+    cells: int
 
 
 class Unit(Settings):
@@ -33,6 +42,20 @@ class Privacy(Settings):
     delta: Decimal = Field(default=Decimal(0), ge=0, lt=1)
     neighbours: Literal["add_remove", "replace"] = "add_remove"
     unit: Unit | None = None
+
+    @field_validator("epsilon")
+    @classmethod
+    def _usable_epsilon(cls, epsilon: Decimal) -> Decimal:
+        if epsilon < Decimal("1e-9"):
+            raise ValueError("an `epsilon` under 1e-9 buys only noise; were `epsilon` and `delta` swapped?")
+        return epsilon
+
+    @field_validator("delta")
+    @classmethod
+    def _usable_delta(cls, delta: Decimal) -> Decimal:
+        if 0 < delta < Decimal("1e-300"):
+            raise ValueError("a `delta` under 1e-300 cannot be computed with; use 0 for pure DP")
+        return delta
 
     @property
     def pure(self) -> bool:
@@ -57,11 +80,18 @@ class Privacy(Settings):
         return self.max_rows * (2 if self.neighbours == "replace" else 1)
 
     def counts(self, most: int = 1) -> Sensitivity:
-        """The sensitivity of a table in which each row adds between 0 and `most` to one cell.
+        """The sensitivity of a table in which each row adds between 0 and `most` to one cell."""
+        return self.sums(most=most, grouped=True)
 
-        A unit's rows may all fall in one cell, so both norms grow by `max_rows`. Under `replace` one such
-        vector leaves and another enters; neither has a negative entry, so their squared norms at most add.
+    def sums(self, terms: int = 1, most: int = 1, *, signed: bool = False, grouped: bool = False) -> Sensitivity:
+        """The sensitivity of sums to which each row adds `terms` numbers, each from 0 (-`most` if `signed`) to `most`.
+
+        If `grouped`, which sums a row adds to depends on the row. The groups are disjoint, so their number does not
+        matter (parallel composition), but under `replace` a row can leave one group and join another: that is two.
+        A unit's rows may all be alike, so both norms grow by `max_rows`. When one vector leaves and another enters,
+        their norms add; if neither has a negative entry, their squared norms at most add.
         """
         reach = most * self.max_rows
-        vectors = 2 if self.neighbours == "replace" else 1
-        return Sensitivity(l1=vectors * reach, l2_squared=vectors * reach**2)
+        if self.neighbours == "add_remove" or not (signed or grouped):
+            return Sensitivity(terms * reach, terms * reach**2)
+        return Sensitivity(2 * terms * reach, (4 if signed else 2) * terms * reach**2)

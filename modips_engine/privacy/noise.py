@@ -1,30 +1,60 @@
 """Sources of noise. Inputs and outputs are integers: floating-point noise reveals what it was added to."""
 
-from typing import Any, Protocol
+import secrets
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
 
+_VAST = 2**62  # samplers saturate at or beyond this
 
-class Noise(Protocol):
+
+class Noise(ABC):
     """Only the accountant calls these. Vectors are one-dimensional."""
 
+    @abstractmethod
     def laplace(self, values: Integers, scale: float) -> Integers:
         """Add noise with mass proportional to exp(-|x| / scale)."""
 
+    @abstractmethod
     def gaussian(self, values: Integers, scale: float) -> Integers:
         """Add noise with mass proportional to exp(-x² / 2 scale²)."""
 
+    @abstractmethod
     def exponential(self, scores: Integers, scale: float) -> int:
         """Draw an index with probability proportional to exp(score / scale)."""
 
+    @abstractmethod
     def permute_and_flip(self, scores: Integers, scale: float) -> int:
         """Draw an index: the same pure ε as `exponential` and never a worse expected score, but another law."""
 
+    @abstractmethod
+    def secret_generator(self) -> np.random.Generator:
+        """Fresh randomness for use inside one query. Neither it nor anything drawn from it may be kept."""
 
-class SecureNoise:
+    def truncated_laplace(self, values: Integers, scale: float, low: int, high: int) -> Integers:
+        """`laplace`, given that the result lies from `low` to `high`, as `values` do.
+
+        Redrawing alone would take long where the scale dwarfs the range. A geometric variable modulo the range's
+        length is a truncated geometric one, so the noise is folded first. Zero would be reached from both sides.
+        """
+        length = high - low + 1
+        noisy, pending = values.copy(), np.arange(len(values))
+        while len(pending):
+            noise = np.maximum(self.laplace(np.zeros(len(pending), np.int64), scale), -_VAST)
+            folded = np.fmod(noise, length)
+            drawn = values[pending] + folded
+            exact = (np.abs(noise) < _VAST // length * length) & ((folded != 0) | (noise >= 0))
+            kept = exact & (low <= drawn) & (drawn <= high)
+            noisy[pending[kept]] = drawn[kept]
+            pending = pending[~kept]
+        return noisy
+
+
+class SecureNoise(Noise):
     """OpenDP's exact samplers on the system's secure randomness. It cannot be seeded."""
 
     def laplace(self, values: Integers, scale: float) -> Integers:
@@ -43,11 +73,15 @@ class SecureNoise:
     def permute_and_flip(self, scores: Integers, scale: float) -> int:
         return self._noisy_max(scores, scale, "max_divergence")
 
+    def secret_generator(self) -> np.random.Generator:
+        return np.random.default_rng(secrets.randbits(256))
+
     def _noisy_max(self, scores: Integers, scale: float, measure: str) -> int:
         """OpenDP picks the sampler by the privacy measure: Gumbel noise for zCDP, exponential for pure DP."""
         dp, vectors = _opendp()
         metric = dp.metrics.linf_distance(T="i64")
-        return int(dp.measurements.make_noisy_max(vectors, metric, getattr(dp.measures, measure)(), scale)(scores.copy()))
+        noisy_max = dp.measurements.make_noisy_max(vectors, metric, getattr(dp.measures, measure)(), scale)
+        return int(noisy_max(scores.copy()))
 
 
 def _opendp() -> tuple[Any, Any]:
@@ -61,21 +95,28 @@ def _opendp() -> tuple[Any, Any]:
     return opendp, opendp.domains.vector_domain(opendp.domains.atom_domain(T="i64"))
 
 
-class SeededNoise:
+class SeededNoise(Noise):
     """The same laws from NumPy's generator (the Gaussian by rounding), for simulation. It gives no privacy."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
 
     def laplace(self, values: Integers, scale: float) -> Integers:
-        up, down = np.floor(self._rng.exponential(scale, (2, len(values)))).astype(np.int64)
-        return np.asarray(values + up - down)
+        up, down = np.floor(self._rng.exponential(scale, (2, len(values))))
+        return values + _saturated(up - down)
 
     def gaussian(self, values: Integers, scale: float) -> Integers:
-        return values + np.rint(self._rng.normal(0, scale, len(values))).astype(np.int64)
+        return values + _saturated(np.rint(self._rng.normal(0, scale, len(values))))
 
     def exponential(self, scores: Integers, scale: float) -> int:
         return int(np.argmax((scores - scores.max()) / scale + self._rng.gumbel(size=len(scores))))
 
     def permute_and_flip(self, scores: Integers, scale: float) -> int:
         return int(np.argmax((scores - scores.max()) / scale + self._rng.exponential(size=len(scores))))
+
+    def secret_generator(self) -> np.random.Generator:
+        return self._rng
+
+
+def _saturated(noise: NDArray[np.float64]) -> Integers:
+    return np.minimum(np.maximum(noise, -_VAST), _VAST).astype(np.int64)

@@ -3,9 +3,16 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
+from statistics import NormalDist
+from typing import Literal
 
 from modips_engine.privacy.conversion import round_up
-from modips_engine.privacy.guarantee import Sensitivity
+from modips_engine.privacy.guarantee import Bounds, Privacy, Sensitivity
+
+Mechanism = Literal["laplace", "gaussian", "gaussian_approximate", "gaussian_probabilistic", "exponential"]
+
+_MARGIN = 1 + 1e-9  # far above the rounding error of the few float operations that it covers
 
 
 @dataclass(frozen=True)
@@ -26,11 +33,34 @@ def root_up(square: Fraction) -> float:
     return root if Fraction(root) ** 2 >= square else math.nextafter(root, math.inf)
 
 
-def price_measurement(cost: Fraction, sensitivity: Sensitivity, pure: bool) -> Price:
-    """Discrete Laplace noise costs ε = Δ₁/b; discrete Gaussian noise costs ρ = Δ₂²/2σ² (Canonne et al., 2020)."""
-    if pure:
-        return Price("laplace", sensitivity.l1, round_up(sensitivity.l1 / cost))
-    return Price("gaussian", math.sqrt(sensitivity.l2_squared), root_up(sensitivity.l2_squared / (2 * cost)))
+@lru_cache(maxsize=1024)
+def price_measurement(
+    cost: Fraction,
+    sensitivity: Sensitivity,
+    privacy: Privacy,
+    mechanism: Mechanism | None = None,
+    bounds: Bounds | None = None,
+) -> Price:
+    """Discrete Laplace noise costs ε = Δ₁/b; discrete Gaussian noise costs ρ = Δ₂²/2σ² (Canonne et al., 2020).
+
+    Under zCDP a pure mechanism costs ρ = ε²/2. The exponential mechanism over `bounds`, scored by closeness to the
+    statistic, is truncated Laplace noise at the scale of a pick.
+    """
+    mechanism = mechanism or ("laplace" if privacy.pure else "gaussian")
+    if mechanism.startswith("gaussian"):
+        if privacy.pure or bounds:
+            raise ValueError("Gaussian noise needs a delta, and cannot be truncated")
+        least = root_up(sensitivity.l2_squared / (2 * cost))
+        norm = math.sqrt(sensitivity.l2_squared)
+        return Price("gaussian", norm, max(least, norm * _classical_sigma(mechanism, cost / privacy.cost, privacy)))
+    if mechanism == "exponential":
+        if not bounds:
+            raise ValueError("the exponential mechanism needs bounds")
+        return Price("truncated_laplace", sensitivity.l1, price_pick(cost, sensitivity.l1, privacy.pure).scale)
+    scale = round_up(sensitivity.l1 / cost) if privacy.pure else root_up(sensitivity.l1**2 / (2 * cost))
+    if bounds:
+        return Price("truncated_laplace", sensitivity.l1, _widened(scale, sensitivity.l1, bounds))
+    return Price("laplace", sensitivity.l1, scale)
 
 
 def price_pick(cost: Fraction, sensitivity: int, pure: bool, exact_law: bool = False) -> Price:
@@ -38,3 +68,35 @@ def price_pick(cost: Fraction, sensitivity: int, pure: bool, exact_law: bool = F
     if pure:
         return Price("exponential" if exact_law else "permute_and_flip", sensitivity, round_up(2 * sensitivity / cost))
     return Price("exponential", sensitivity, root_up(sensitivity**2 / (2 * cost)))
+
+
+def _classical_sigma(mechanism: Mechanism, share: Fraction, privacy: Privacy) -> float:
+    """σ/Δ₂ for this share of both ε and δ. It only ever adds to the noise that zCDP asks for."""
+    epsilon, delta = float(share) * float(privacy.epsilon), max(float(share) * float(privacy.delta), 1e-307)
+    if mechanism == "gaussian_approximate":
+        return math.sqrt(2 * math.log(1.25 / delta)) / epsilon * _MARGIN
+    if mechanism == "gaussian_probabilistic":
+        quantile = NormalDist().inv_cdf(delta / 2)
+        return (math.sqrt(quantile**2 + 2 * epsilon) - quantile) / (2 * epsilon) * _MARGIN
+    return 0.0
+
+
+def _widened(scale: float, sensitivity: int, bounds: Bounds) -> float:
+    """The scale at which truncated noise loses no more than plain noise does at `scale` (Holohan et al., 2020).
+
+    Truncation divides by a normaliser that depends on the statistic. Its logarithm is concave and changes fastest at
+    a bound, so the worst neighbours start at a bound and spread their distance evenly over the cells. It never
+    changes faster than the exponent, so twice the scale is always enough.
+    """
+    width, cells = bounds.high - bounds.low, min(bounds.cells, sensitivity)
+    move = min(sensitivity / cells, width / 2)
+
+    def loss(wider: float) -> float:
+        gain = math.exp(-1 / wider) * math.expm1(-move / wider) * math.expm1((move - width) / wider)
+        return sensitivity / wider + cells * math.log1p(gain / -math.expm1(-(width + 1) / wider))
+
+    low, high = scale, 2 * scale
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (low, middle) if loss(middle) * _MARGIN <= sensitivity / scale else (middle, high)
+    return high

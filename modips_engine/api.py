@@ -1,0 +1,122 @@
+"""`synthesize`: all the stages, on a DataFrame in memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from modips_engine import stages
+from modips_engine.confidential import Confidential
+from modips_engine.design import Design
+from modips_engine.domain.encoding import encode, to_frame
+from modips_engine.errors import InputError
+from modips_engine.families.base import unwatched
+from modips_engine.privacy.journal import MemoryJournal, Outcome
+from modips_engine.privacy.noise import SeededNoise
+
+Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    """Synthetic sets, and what may be published with them."""
+
+    sets: list[pd.DataFrame] = field(repr=False)  # `nested` adjacent sets come from each sanitization
+    private: bool  # False if the noise was seeded
+    utility: dict[str, float]  # distances from the source, themselves measured under DP
+    spending: dict[str, float]  # each stage's cost: ε under pure DP, else ρ
+    supported: list[tuple[str, ...]]  # the groups of columns for which inference is supported
+    model: dict[str, Any] = field(repr=False)
+    nested: int
+    outcomes: list[Outcome] = field(repr=False)  # every noisy result, with its mechanism and scale
+
+
+def synthesize(
+    frame: pd.DataFrame,
+    columns: Mapping[str, Settings],
+    epsilon: float,
+    delta: float = 0.0,
+    neighbours: str = "add_remove",
+    sets: int = 5,
+    model: Settings | Sequence[Settings] | None = None,
+    preserve: Sequence[Sequence[str]] = (),
+    rules: Sequence[Settings] = (),
+    seed: int | None = None,
+    *,
+    unit: Settings | None = None,
+    weight: str | None = None,
+    nested: int = 1,
+    selection: Settings | None = None,
+) -> Synthesis:
+    """Make differentially private synthetic copies of `frame`. The arguments are the release spec's keys.
+
+    No ledger is kept: each call spends `epsilon` and `delta` afresh. A `seed` makes the result repeatable, for
+    simulation, and so not private. Bad arguments or cells raise `InputError` before any noise is drawn.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"frame: must be a pandas DataFrame, not {type(frame).__name__}")
+    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0):
+        raise InputError("seed: must be None, or a whole number that is not negative")
+    privacy = {"epsilon": epsilon, "delta": delta, "neighbours": neighbours, "unit": unit}
+    keys = {"columns": columns, "privacy": privacy, "sets": sets, "nested": nested, "preserve": preserve}
+    optional = {"model": model, "selection": selection, "rules": rules, "weight": weight}
+    design = _design(_plain(keys | {key: value for key, value in optional.items() if value is not None}))
+
+    data = Confidential(encode(frame, design.columns, design.privacy.unit))
+    rng, noise_rng = np.random.default_rng(seed).spawn(2)
+    journal = MemoryJournal()
+    accounts = stages.open_accounts(design, journal, None if seed is None else SeededNoise(noise_rng))
+    sanitized = stages.sanitize(stages.select_model(design, data, accounts, rng, unwatched), data, accounts)
+    tables = [draw.sample(sanitized.rows, rng) for draw in stages.sample_posterior(sanitized, rng, unwatched)]
+    utility = stages.utility(sanitized, tables, data, accounts)
+    return Synthesis(
+        sets=[to_frame(table, design.columns) for table in tables],
+        private=seed is None,
+        utility=utility,
+        spending={stage: float(cost) for stage, cost in stages.spending(journal.outcomes()).items()},
+        supported=list(sanitized.supported),
+        model=stages.describe(design, journal.outcomes()),
+        nested=design.nested,
+        outcomes=journal.outcomes(),
+    )
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types for NumPy's and pandas', as a spec file would give them."""
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray | pd.Index | pd.Series):
+        return [_plain(item) for item in value]
+    if isinstance(value, pd.Timestamp | np.datetime64):
+        return pd.Timestamp(value).date()
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _design(keys: Settings) -> Design:
+    try:
+        return Design.model_validate(keys)
+    except ValidationError as invalid:
+        faults: dict[str, Sequence[str]] = {}
+        for error in invalid.errors():
+            place = _place(keys, error["loc"], error["type"] == "missing")
+            cause = error.get("ctx", {}).get("error", error["msg"])
+            texts = cause.faults if isinstance(cause, InputError) else [str(cause)]
+            if error["type"] == "extra_forbidden":
+                texts = ["unknown key"]
+            faults.setdefault(place, [f"{place}: {text}" if place else text for text in texts])
+        innermost = [place for place in faults if not any(other.startswith(f"{place}.") for other in faults)]
+        raise InputError(*(text for place in innermost for text in faults[place])) from None
+
+
+def _place(given: Any, location: Sequence[str | int], absent: bool) -> str:
+    """The argument and keys at which an error lies. Pydantic's locations also name the members of unions."""
+    keys = []
+    for part in location:
+        if part in (given if isinstance(given, dict) else range(len(given)) if isinstance(given, list) else ()):
+            given = given[part]
+            keys.append(str(part))
+    return ".".join([*keys, *map(str, location[-1:] * absent)]).removeprefix("privacy.")

@@ -1,0 +1,1 @@
+"""The `logistic` family: a binary column regressed on others, which another family synthesizes."""

@@ -1,0 +1,1 @@
+"""The `normal` family: one or several numeric columns, jointly normal within strata."""

@@ -1,0 +1,1 @@
+"""Sanitizing a posterior that has no handy sufficient statistic: direct, SDD, SDD.MC and SPHC."""

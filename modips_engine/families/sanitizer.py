@@ -1,0 +1,160 @@
+"""What the paper's families share: a choice of mechanism, the row count, and one sanitization for each set."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+
+from modips_engine.confidential import Confidential
+from modips_engine.domain.axis import Axis
+from modips_engine.families.base import Draw, Family, Progress, Sanitized, Selected, Step, Target, set_size
+from modips_engine.privacy.accountant import Accountant, Query
+from modips_engine.privacy.guarantee import Bounds, Privacy, Sensitivity
+from modips_engine.privacy.journal import Outcome
+from modips_engine.privacy.prices import Mechanism
+
+MAX_CELLS = 100_000
+
+Posterior = Callable[[np.random.Generator], Draw]  # of one sanitization
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """Integers to be sanitized together. All that is said of them here is public."""
+
+    stage: str
+    sensitivity: Sensitivity
+    bounds: Bounds | None  # only truncated noise needs them
+    columns: Sequence[str] = ()
+    labels: Sequence[Sequence[str]] = ()
+    step: float = 1.0
+
+
+class Sanitizer(Family):
+    """A family whose noise the spec can choose."""
+
+    mechanism: Mechanism | None = None  # by default Laplace under pure DP, else Gaussian
+    bounding: Literal["clamp", "truncate"] = "clamp"
+
+    @property
+    def truncates(self) -> bool:
+        """Whether noise is drawn within a statistic's bounds, which must then be known first."""
+        return self.bounding == "truncate" or self.mechanism == "exponential"
+
+    def gaussian(self, privacy: Privacy) -> bool:
+        return self.mechanism.startswith("gaussian") if self.mechanism else not privacy.pure
+
+    def faults(self, target: Target) -> list[str]:
+        privacy, faults = target.privacy, []
+        if self.gaussian(privacy) and privacy.pure:
+            faults.append("model.mechanism: Gaussian noise cannot give pure DP; set a `delta` or use `laplace`")
+        elif self.gaussian(privacy) and self.truncates:
+            faults.append("model.bounding: only Laplace noise can be truncated; add `mechanism: laplace`")
+        if self.mechanism == "gaussian_approximate" and privacy.epsilon >= target.sets:
+            faults.append(
+                "model.mechanism: the `gaussian_approximate` formula holds only where each set's epsilon is under 1; "
+                "use `gaussian`"
+            )
+        return faults
+
+    def measure(self, accountant: Accountant, key: str, query: Query, statistic: Statistic, share: Fraction) -> Outcome:
+        return accountant.measure(
+            key,
+            query,
+            stage=statistic.stage,
+            share=share,
+            sensitivity=statistic.sensitivity,
+            columns=statistic.columns,
+            labels=statistic.labels,
+            step=statistic.step,
+            mechanism=self.mechanism,
+            bounds=statistic.bounds if self.truncates else None,
+        )
+
+    def deviation(self, accountant: Accountant, statistic: Statistic, share: Fraction) -> float:
+        """The standard deviation of the noise that `measure` would add."""
+        bounds = statistic.bounds if self.truncates else None
+        return accountant.price(share, statistic.sensitivity, self.mechanism, bounds).deviation * statistic.step
+
+
+class FixedForm(Family):
+    """A family whose form the spec gives, so that selecting it costs nothing."""
+
+    def select(
+        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
+    ) -> Selected:
+        return _Settled(self, target)
+
+    @abstractmethod
+    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Sanitized:
+        """Spend the whole accountant."""
+
+
+@dataclass(frozen=True)
+class _Settled:
+    family: FixedForm
+    target: Target
+
+    def sanitize(self, data: Confidential, accountant: Accountant) -> Sanitized:
+        return self.family.sanitize(self.target, data, accountant)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A joint model of all the columns, sanitized once for each set."""
+
+    target: Target
+    rows: int
+    posteriors: Sequence[Posterior]
+
+    @property
+    def axes(self) -> Mapping[str, Axis]:
+        return self.target.public_axes
+
+    @property
+    def supported(self) -> list[tuple[str, ...]]:
+        return [tuple(self.target.columns)]
+
+    def posterior(self, rng: np.random.Generator, progress: Progress) -> list[Draw]:
+        return [draw(rng) for draw in self.posteriors for _ in range(self.target.nested)]
+
+
+def unkept(family: str, target: Target, *, tables: bool) -> list[str]:
+    """Faults for rules, and for `preserve` unless the family measures all `tables` anyway."""
+    faults = [f"rules: the `{family}` family cannot keep rules; use `latent_class`"] if target.rules else []
+    if target.preserve and not tables:
+        faults.append(f"preserve: the `{family}` family measures no tables; use `latent_class`")
+    return faults
+
+
+def rows_share(privacy: Privacy) -> Fraction:
+    """What `count_rows` costs."""
+    if privacy.rows_are_public:
+        return Fraction(0)
+    return Fraction(5 if privacy.pure else 2, 100)
+
+
+def rows_steps(accountant: Accountant) -> list[Step]:
+    share = rows_share(accountant.privacy)
+    if not share:
+        return []
+    deviation = accountant.deviation(share, accountant.privacy.sums())
+    return [Step("rows", "the number of rows", float(share * accountant.budget), deviation)]
+
+
+def count_rows(data: Confidential, accountant: Accountant) -> int:
+    """The size of each set: the row count if it is public, else a noisy one."""
+    privacy = accountant.privacy
+    if (public := data.public_rows(privacy)) is not None:
+        return max(public, 1)
+    outcome = accountant.measure(
+        "rows",
+        lambda: data.total(lambda table: np.array([len(table)])),
+        stage="rows",
+        share=rows_share(privacy),
+        sensitivity=privacy.sums(),
+    )
+    return set_size(outcome.estimate[0], outcome.deviation)
