@@ -75,7 +75,7 @@ def assemble(
         combining=Combining(sanitizations=design.sets, draws=design.nested),
         utility=dict(utility),
         rows=staged.rows,
-        columns=tuple(ColumnDescription.of(n, column, staged.axes[n].labels) for n, column in staged.columns.items()),
+        columns=tuple(ColumnDescription.of(column, staged.axes[key]) for key, column in staged.columns.items()),
         rules=tuple(rule.model_dump(mode="json", exclude_defaults=True) for rule in design.rules),
         weight=design.weight,
         formats=formats,

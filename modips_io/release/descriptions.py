@@ -5,7 +5,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, StrictFloat, StrictInt
 
-from modips_engine.domain.columns import Column, Level
+from modips_engine.domain.axis import Axis, binned_axis, public_axis
+from modips_engine.domain.columns import EPOCH, Column, Level, as_number
 
 Bound = StrictInt | StrictFloat | datetime.date
 
@@ -31,12 +32,12 @@ class ColumnDescription(Record):
     min: Bound | None = None
     max: Bound | None = None
     decimals: int | None = None
-    cells: tuple[str, ...] = ()  # the bins in which the model saw a number or date
+    bins: tuple[Bound, ...] = ()  # the least value of each bin in which the model saw a number or date
 
     @classmethod
-    def of(cls, name: str, column: Column, cells: tuple[str, ...] = ()) -> Self:
+    def of(cls, column: Column, axis: Axis) -> Self:
         return cls(
-            name=name,
+            name=axis.name,
             type=column.type,
             nullable=column.nullable,
             label=column.label,
@@ -45,7 +46,7 @@ class ColumnDescription(Record):
             min=column.min,
             max=column.max,
             decimals=column.decimals,
-            cells=cells if column.numeric else (),
+            bins=tuple(EPOCH + datetime.timedelta(low) if column.type == "date" else low for low in axis.lows),
         )
 
     def to_column(self) -> Column:
@@ -60,3 +61,9 @@ class ColumnDescription(Record):
             label=self.label,
             labels={each.value: each.label for each in self.labels} or None,
         )
+
+    def to_axis(self) -> Axis:
+        column = self.to_column()
+        if not self.bins:
+            return public_axis(self.name, column)
+        return binned_axis(self.name, column, map(as_number, self.bins[1:]))

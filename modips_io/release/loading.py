@@ -13,7 +13,9 @@ import pyarrow.parquet as pq
 from modips_engine.domain.encoding import to_frame
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
+from modips_engine.inference.caveats import Support
 from modips_engine.inference.combining import Pooled
+from modips_engine.inference.factors import Domain
 from modips_engine.inference.pooling import pool
 from modips_io.release.locating import locate
 from modips_io.release.manifest import MEASUREMENTS, Manifest
@@ -67,3 +69,18 @@ def coded_sets(release: Release, names: Iterable[str]) -> Iterator[Table]:
     columns = {name: domain[name] for name in names}
     for file in release.manifest.sets:
         yield Table.stack([to_table(batch, columns) for batch in read_batches(release._open(file), columns)])
+
+
+def domain_of(manifest: Manifest) -> Domain:
+    return Domain(manifest.domain, {description.name: description.to_axis() for description in manifest.columns})
+
+
+def support_of(manifest: Manifest) -> Support:
+    return Support(
+        sanitizations=manifest.combining.sanitizations,
+        draws=manifest.combining.draws,
+        supported=manifest.supported,
+        noise=manifest.noise,
+        families=manifest.model.families,
+        has_units=manifest.privacy.unit is not None,
+    )

@@ -60,7 +60,10 @@ def stage_sets(
         path.replace(folder / name)
     fit = {
         "format_version": 1,
-        "columns": [ColumnDescription.of(name, column).model_dump(mode="json") for name, column in columns.items()],
+        "columns": [
+            ColumnDescription.of(column, sanitized.axes[name]).model_dump(mode="json")
+            for name, column in columns.items()
+        ],
         "rows": int(sanitized.rows),
         "axes": [asdict(axis) for axis in sanitized.axes.values()],
         "supported": [list(names) for names in sanitized.supported],
@@ -82,14 +85,15 @@ def staged(folder: Path, hashes: Mapping[str, str]) -> Staged:
 
 def _read(folder: Path, hashes: Mapping[str, str]) -> Staged:
     fit = json.loads((folder / _FIT).read_bytes())
+    described = [ColumnDescription.model_validate(each) for each in fit["columns"]]
     axes = [
-        Axis(**{key: tuple(value) if isinstance(value, list) else value for key, value in axis.items()})
+        Axis(**{key: tuple(value) if isinstance(value, list) else value for key, value in axis.items()})  # type: ignore[arg-type]
         for axis in fit["axes"]
     ]
     return Staged(
         folder=folder,
         hashes=dict(hashes),
-        columns={each["name"]: ColumnDescription.model_validate(each).to_column() for each in fit["columns"]},
+        columns={each.name: each.to_column() for each in described},
         rows=fit["rows"],
         axes={axis.name: axis for axis in axes},
         supported=tuple(map(tuple, fit["supported"])),

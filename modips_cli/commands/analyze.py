@@ -1,0 +1,94 @@
+"""`modips analyze`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from modips_cli.console import err, out, print_json
+from modips_cli.figures import show_figures, spell, weighting
+from modips_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from modips_engine.inference.analysis import Answer
+
+Several = list[str] | None
+
+_TITLES = {"mean": "Mean of", "share": "Share of", "linear": "Linear regression", "logistic": "Logistic regression"}
+
+
+def analyze(
+    release: Annotated[str, typer.Argument(help="The location that `modips release` printed: a folder or s3:// URL.")],
+    mean: Annotated[Several, typer.Option(metavar="COLUMN", help="The mean of a number.")] = None,
+    share: Annotated[
+        Several, typer.Option(metavar="COLUMN", help="The shares of a column, of 'a:b', or of 'age >= 65'.")
+    ] = None,
+    linear: Annotated[Several, typer.Option(metavar="FORMULA", help="A linear regression: 'y ~ a + b'.")] = None,
+    logistic: Annotated[
+        Several, typer.Option(metavar="FORMULA", help="A logistic regression: 'y == 1 ~ a + b'.")
+    ] = None,
+    by: Annotated[Several, typer.Option(metavar="COLUMN", help="Answer within each level or bin of this.")] = None,
+    where: Annotated[Several, typer.Option(metavar="CONDITION", help="Use only rows such as 'age >= 18'.")] = None,
+    level: Annotated[float, typer.Option(help="The confidence level of the intervals.")] = 0.95,
+    unweighted: Annotated[bool, typer.Option("--unweighted", help="Ignore the release's survey weight.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+) -> None:
+    """Means, shares and regressions, combined over the sets.
+
+    Options that name columns can be repeated. With nothing asked, it gives the mean or the shares of every column.
+    """
+    from modips_engine.inference import questions
+    from modips_engine.inference.analysis import answer
+    from modips_engine.inference.caveats import release_warnings
+    from modips_io.release.loading import coded_sets, domain_of, load_release, support_of
+
+    if not 0 < level < 1:
+        raise InputError("--level must be between 0 and 1, such as 0.95.")
+    loaded = load_release(release)
+    domain, support = domain_of(loaded.manifest), support_of(loaded.manifest)
+    scope = questions.scope_of(by or (), where or (), None if unweighted else loaded.manifest.weight, domain)
+    asked: list[questions.Question] = [
+        *(questions.mean_of(text, domain) for text in mean or ()),
+        *(questions.share_of(text, domain) for text in share or ()),
+        *(questions.regression_of(text, domain, logistic=False) for text in linear or ()),
+        *(questions.regression_of(text, domain, logistic=True) for text in logistic or ()),
+    ] or questions.overview(domain, scope)
+    if not asked:
+        raise InputError("There is no other column to describe. Name one with --mean or --share.")
+    sets = list(coded_sets(loaded, {name for question in asked for name in scope.names(question)}))
+    answers = [answer(question, scope, sets, support, level) for question in asked]
+    conditions, general = [condition.text for condition in scope.where], release_warnings(support)
+
+    if as_json:
+        about = {"release_id": loaded.manifest.release_id, "sets": len(sets), "level": level, "weight": scope.weight}
+        print_json(about | {"where": conditions, "results": list(map(asdict, answers)), "warnings": general})
+        return
+    out.print(f"{loaded.manifest.name} {loaded.manifest.release_id}, sets: {len(sets)}. {weighting(scope.weight)}")
+    if conditions:
+        out.print(f"Rows with {' and '.join(conditions)}.")
+    for each in answers:
+        _show(each, level if support.sanitizations > 1 else None)
+    _warn(answers, general)
+
+
+def _show(answer: "Answer", level: float | None) -> None:
+    out.print(f"\n{_TITLES[answer.kind]} {answer.subject}")
+    if not answer.figures:
+        return
+    labels = [*answer.figures[0].group, ""]
+    titles = ["estimate", *(["std. error", f"{100 * level:g}% low", "high"] if level else [])]
+    rows = []
+    for figure in answer.figures:
+        numbers = [figure.estimate, figure.standard_error, figure.low, figure.high][: len(titles)]
+        cells = [f"{n:.4f}" if answer.kind == "share" and n is not None else spell(n) for n in numbers]
+        rows.append([*figure.group.values(), figure.term, *cells, "small" if figure.small else ""])
+    show_figures([*labels, *titles, ""], rows, len(labels))
+
+
+def _warn(answers: list["Answer"], general: list[str]) -> None:
+    """Each warning once, with the analyses that it concerns."""
+    for warning in dict.fromkeys(warning for each in answers for warning in each.warnings):
+        subjects = "; ".join(each.subject for each in answers if warning in each.warnings)
+        err.print(f"\nWarning ({subjects}): {warning}")
+    for warning in general:
+        err.print(f"\nWarning: {warning}")

@@ -1,0 +1,121 @@
+"""`modips evaluate`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from modips_cli.console import out, print_json, progress
+from modips_cli.figures import show_figures, spell, weighting
+from modips_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from modips_engine.domain.columns import Column
+    from modips_engine.evaluation.evaluation import Evaluation
+    from modips_engine.evaluation.overlap import Interval, Overlaps
+    from modips_engine.inference.factors import Domain
+
+_NOTICE = (
+    "CONFIDENTIAL: these figures are exact, and no privacy guarantee covers them. Do not publish them. "
+    "Tuning the spec on them spends privacy that the ledger does not see."
+)
+
+
+def evaluate(
+    spec: Annotated[Path, typer.Argument(help="The release spec.")],
+    release: Annotated[str, typer.Argument(help="The location that `modips release` printed.")],
+    source: Annotated[str | None, typer.Option(metavar="PATH", help="Read this instead of the spec's source.")] = None,
+    linear: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help="A linear regression to compare: 'y ~ a + b'.")
+    ] = None,
+    logistic: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help="A logistic regression to compare.")
+    ] = None,
+    unweighted: Annotated[bool, typer.Option("--unweighted", help="Ignore the release's survey weight.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+) -> None:
+    """Compare a release exactly with its source. The results are confidential."""
+    from modips_engine.evaluation.evaluation import compare
+    from modips_engine.inference.questions import regression_of
+    from modips_io.release.loading import coded_sets, domain_of, load_release
+    from modips_io.sources import open_source, read_table
+    from modips_io.spec import load_spec
+
+    described, loaded = load_spec(spec, source=source), load_release(release)
+    domain = _common_domain(described.columns, domain_of(loaded.manifest))
+    weight, draws = None if unweighted else loaded.manifest.weight, loaded.manifest.combining.draws
+    regressions = [regression_of(text, domain, logistic=False) for text in linear or ()]
+    regressions += [regression_of(text, domain, logistic=True) for text in logistic or ()]
+    sets = list(coded_sets(loaded, domain.columns))
+    with progress("Reading the source") as advance:
+        table = read_table(described, open_source(described), advance)
+    with progress("Comparing"):
+        evaluation = compare(table, sets, domain, regressions=regressions, weight=weight, draws=draws)
+    if as_json:
+        about = {"confidential": True, "notice": _NOTICE, "release_id": loaded.manifest.release_id, "weight": weight}
+        print_json(about | asdict(evaluation))
+    else:
+        out.print(f"{_NOTICE}\n\n{loaded.manifest.name} {loaded.manifest.release_id}. {weighting(weight)}")
+        _show(evaluation)
+
+
+def _common_domain(columns: Mapping[str, "Column"], published: "Domain") -> "Domain":
+    """The release's columns, in the spec's bins where it gives any."""
+    from modips_engine.domain.axis import public_axis
+    from modips_engine.inference.factors import Domain
+
+    def coding(column: "Column | None") -> object:
+        return column and (column.type, column.categories, column.nullable)
+
+    if differing := [name for name, column in published.columns.items() if coding(columns.get(name)) != coding(column)]:
+        raise InputError(
+            f"The spec and the release differ in the type, levels or missing values of {', '.join(differing)}. "
+            "Give the spec from which the release was made."
+        )
+    axes = {n: public_axis(n, columns[n]) if columns[n].bins else axis for n, axis in published.axes.items()}
+    return Domain(published.columns, axes)
+
+
+def _show(evaluation: "Evaluation") -> None:
+    out.print("\nMean total variation distance (0 is a perfect match)")
+    rows = [
+        [f"{each.way}-way", f"{each.tables:,} of {each.possible_tables:,}", f"{each.pooled:.4f}", f"{each.single:.4f}"]
+        for each in evaluation.distances
+    ]
+    show_figures(["", "tables", "sets pooled", "one set"], rows)
+    out.print("\nWorst tables")
+    worst = [table for each in evaluation.distances for table in each.worst]
+    show_figures(["", "sets pooled"], [[" × ".join(table.columns), f"{table.distance:.4f}"] for table in worst])
+    summaries = [
+        (each.column, side, summary)
+        for each in evaluation.numeric
+        for side, summary in (("source", each.source), ("sets", each.synthetic))
+        if summary
+    ]
+    if summaries:
+        out.print("\nNumeric columns")
+        rows = [[name, side, *map(spell, summary.values())] for name, side, summary in summaries]
+        show_figures(["", "", *summaries[0][2]], rows, labels=2)
+    for regression in evaluation.regressions:
+        _show_regression(regression)
+
+
+def _show_regression(regression: "Overlaps") -> None:
+    def span(interval: "Interval | None") -> str:
+        return " to ".join(map(spell, interval)) if interval else "-"
+
+    def share(overlap: float | None) -> str:
+        return "-" if overlap is None else f"{overlap:.2f}"
+
+    out.print(f"\n{regression.kind.capitalize()} regression {regression.formula}")
+    rows = []
+    for each in regression.coefficients:
+        source = spell(each.source), span(each.source_interval)
+        rows.append([each.term, *source, spell(each.synthetic), span(each.synthetic_interval), share(each.overlap)])
+    if rows:
+        rows.append(["mean", "", "", "", "", share(regression.mean_overlap)])
+        show_figures(["", "source", "95% interval", "sets", "95% interval", "overlap"], rows)
+    for warning in regression.warnings:
+        out.print(f"  {warning}")

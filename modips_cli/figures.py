@@ -1,0 +1,31 @@
+"""Statistical results as aligned text, which no terminal's width cuts short."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from rich.cells import cell_len
+
+from modips_cli.console import out
+
+
+def show_figures(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    """The first `labels` columns are set to the left, and the others to the right."""
+    lines = [header, *rows]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [cell + gaps[place] if place < labels else gaps[place] + cell for place, cell in enumerate(line)]
+        out.print(f"  {'  '.join(cells)}".rstrip())
+
+
+def spell(value: float | str | None) -> str:
+    """Four significant digits, or all of a large number's whole part."""
+    if value is None or isinstance(value, str):
+        return value or "-"
+    if not 1e-5 <= abs(value) < 1e15:
+        return f"{value:.4g}"
+    return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
+
+
+def weighting(weight: str | None) -> str:
+    return "Figures are unweighted." if weight is None else f"Figures are weighted by {weight}."

@@ -1,0 +1,1 @@
+"""Exact comparisons of the sets with their source. Every result is confidential."""

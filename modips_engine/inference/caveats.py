@@ -1,0 +1,66 @@
+"""Where a release's intervals cannot be trusted."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modips_engine.domain.axis import Floats
+from modips_engine.inference.combining import NO_INTERVAL
+from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
+from modips_engine.inference.questions import Question, Regression, Scope
+
+SMALL_SHARE = 0.02
+NEAR_ZERO = 4  # noise deviations
+
+SMALL_CELL = (
+    f"A figure marked as small is a share within {SMALL_SHARE:.0%} of none or all, or rests on a count within "
+    f"{NEAR_ZERO} noise deviations of zero. It may be biased, and its interval too narrow."
+)
+
+
+@dataclass(frozen=True)
+class Support:
+    """What a release says of its own making."""
+
+    sanitizations: int
+    draws: int
+    supported: Sequence[tuple[str, ...]]
+    noise: Sequence[TableNoise]
+    families: Collection[str]
+    has_units: bool
+
+
+def release_warnings(support: Support) -> list[str]:
+    """Those that apply to every analysis."""
+    warnings = [NO_INTERVAL] if support.sanitizations == 1 else []
+    if support.has_units:
+        warnings.append(
+            "The source has several rows for each privacy unit, and the sets do not keep them together. The intervals "
+            "ignore that clustering, so they may be too narrow."
+        )
+    return warnings
+
+
+def question_warnings(question: Question, scope: Scope, support: Support) -> list[str]:
+    warnings, names = [], scope.names(question)
+    if not any(set(names) <= set(group) for group in support.supported):
+        warnings.append(
+            f"This reaches beyond what the model measured: no measured table holds {' × '.join(names)}. The "
+            "relationship may be weakened or absent in the sets, and the interval may miss the truth."
+        )
+    if isinstance(question, Regression) and "latent_class" in support.families:
+        warnings.append(
+            "The latent_class model keeps count tables, not regressions. Coefficients may be pulled toward zero, and "
+            "their intervals cover less often than they claim."
+        )
+    return warnings
+
+
+def near_zero(rows: Floats, names: Collection[str], support: Support) -> NDArray[np.bool_]:
+    """Which counts of a table the noise could swamp. For one that was not measured, its noisiest column stands in."""
+    deviation = margin_deviation(support.noise, names)
+    if deviation is None:
+        deviation = max(margin_deviation(support.noise, [name]) or 0.0 for name in names)
+    return np.asarray(rows < NEAR_ZERO * deviation)

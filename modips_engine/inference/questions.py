@@ -1,0 +1,114 @@
+"""What an analyst asks of a release, checked against its columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from modips_engine.errors import InputError
+from modips_engine.inference.factors import Cells, Condition, Domain, Factor, Number, as_cells
+from modips_engine.inference.formula import Formula, parse_condition, parse_formula, parse_term
+from modips_engine.inference.means import Grouping
+
+
+@dataclass(frozen=True)
+class Mean:
+    factor: Factor
+
+    kind = "mean"
+
+    @property
+    def factors(self) -> Sequence[Factor]:
+        return (self.factor,)
+
+    @property
+    def text(self) -> str:
+        return self.factor.text
+
+
+@dataclass(frozen=True)
+class Share:
+    factors: Grouping
+
+    kind = "share"
+
+    @property
+    def text(self) -> str:
+        return ":".join(factor.text for factor in self.factors)
+
+
+@dataclass(frozen=True)
+class Regression:
+    formula: Formula
+    logistic: bool
+
+    @property
+    def kind(self) -> str:
+        return "logistic" if self.logistic else "linear"
+
+    @property
+    def factors(self) -> Sequence[Factor]:
+        return self.formula.factors
+
+    @property
+    def text(self) -> str:
+        return self.formula.text
+
+
+Question = Mean | Share | Regression
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which rows a question is about, in which groups, and with what weight."""
+
+    by: Grouping = ()
+    where: Sequence[Condition] = ()
+    weight: str | None = None
+
+    def names(self, question: Question) -> list[str]:
+        """Every column that the answer depends on."""
+        names = [factor.name for factor in (*question.factors, *self.by, *self.where)]
+        return list(dict.fromkeys([*names, *([self.weight] if self.weight else [])]))
+
+
+def scope_of(by: Sequence[str], where: Sequence[str], weight: str | None, domain: Domain) -> Scope:
+    grouping = dict.fromkeys(as_cells(factor, domain) for text in by for factor in parse_term(text, domain))
+    return Scope(tuple(grouping), tuple(parse_condition(text, domain) for text in where), weight)
+
+
+def mean_of(text: str, domain: Domain) -> Mean:
+    factor, *others = parse_term(text, domain)
+    if others or not _is_quantity(factor, domain):
+        raise InputError(f"{text!r} is not a number, so it has no mean. Ask for its shares.")
+    return Mean(factor)
+
+
+def share_of(text: str, domain: Domain) -> Share:
+    return Share(tuple(as_cells(factor, domain) for factor in parse_term(text, domain)))
+
+
+def regression_of(text: str, domain: Domain, *, logistic: bool) -> Regression:
+    formula = parse_formula(text, domain)
+    response, column = formula.response, domain.columns[formula.response.name]
+    if logistic and isinstance(response, Cells) and len(column.categories) == 2:
+        event = f"{response.text} == {response.labels[1]}"
+        return Regression(replace(formula, text=f"{event} ~{text.partition('~')[2]}".strip()), logistic)
+    zero_or_one = column.type == "integer" and column.lower >= 0 and column.upper <= 1
+    binary = isinstance(response, Condition) or (isinstance(response, Number) and zero_or_one)
+    if not (binary if logistic else _is_quantity(response, domain)):
+        example = f"{response.name} {'> 0' if column.numeric else f'== {column.categories[0]!r}'}"
+        needed = "have two values" if logistic else "be a number"
+        raise InputError(f"The left side of {text!r} must {needed}. A comparison will do, such as: {example}")
+    return Regression(formula, logistic)
+
+
+def overview(domain: Domain, scope: Scope) -> list[Question]:
+    """The mean of each number, and the shares of every other column."""
+    return [
+        Mean(Number(name, name)) if column.numeric else Share((Cells(name, domain.axes[name]),))
+        for name, column in domain.columns.items()
+        if name != scope.weight and all(name != factor.name for factor in scope.by)
+    ]
+
+
+def _is_quantity(factor: Factor, domain: Domain) -> bool:
+    return not isinstance(factor, Cells) or domain.columns[factor.name].type == "boolean"
