@@ -40,7 +40,7 @@ def connected(ledger: Ledger) -> Iterator[Any]:
         raise ServiceError("MLflow is busy with another command.")
     try:
         if not os.environ.get("MLFLOW_TRACKING_URI"):
-            _create_own_store(home() / "mlflow.db")
+            create_store(home() / "mlflow.db")
         elif uri.startswith(("postgresql", "mysql")):
             # MLflow itself would go on trying for minutes.
             sa.create_engine(uri, connect_args={"connect_timeout": _PATIENCE}, poolclass=sa.NullPool).connect().close()
@@ -60,7 +60,7 @@ def artifact_root() -> Path | None:
     return None if tracking_uri().startswith(("http:", "https:", "databricks")) else home() / "mlflow-artifacts"
 
 
-def _create_own_store(path: Path) -> None:
+def create_store(path: Path) -> None:
     """MLflow makes its tables in many steps, and cannot open a database in which it was interrupted."""
     if path.exists():
         return

@@ -38,9 +38,7 @@ def synchronize(client: Any, history: History, rebuild: bool = False) -> None:
         active = _active(copies)
         if rebuild and _run_differences(history, run, copies):
             target = None
-        elif active and active[0].data.tags.get(_DIGEST) == run.digest:
-            continue
-        elif copies and not rebuild and (not active or _contradicts(history, run, active[0])):
+        elif copies and _to_leave(history, run, active):
             continue
         else:  # a parameter cannot be changed, so a run with another one is replaced
             target = next((old for old in active if _has_params_of(run, old)), None)
@@ -68,6 +66,10 @@ def differences(client: Any, history: History) -> list[str]:
 
 def _active(copies: list[Any]) -> list[Any]:
     return [old for old in copies if old.info.lifecycle_stage == "active"]
+
+
+def _to_leave(history: History, run: TrackedRun, active: list[Any]) -> bool:
+    return not active or active[0].data.tags.get(_DIGEST) == run.digest or _contradicts(history, run, active[0])
 
 
 def _has_params_of(run: TrackedRun, old: Any) -> bool:
@@ -113,9 +115,10 @@ def _write(client: Any, experiment_id: str, run: TrackedRun, old: Any) -> None:
         tags = {**run.tags, "mlflow.source.name": "modips", "mlflow.source.type": "JOB", "mlflow.user": "modips"}
         old = client.create_run(experiment_id, int(run.started.timestamp() * 1000), tags, run.name)
     run_id, now = old.info.run_id, int(time.time() * 1000)
+    news = [name for name, value in run.metrics.items() if old.data.metrics.get(name) != value]
     client.log_batch(
         run_id,
-        metrics=[Metric(name, value, now, step) for step, values in run.points for name, value in values.items()],
+        metrics=[Metric(name, point[name], now, step) for step, point in run.points for name in news if name in point],
         params=[Param(name, value) for name, value in run.params.items()],
         tags=[RunTag(*tag) for tag in {**run.tags, "mlflow.note.content": _note(run, experiment_id, run_id)}.items()],
         synchronous=True,
