@@ -2,8 +2,8 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from modips_engine.domain.columns import EPOCH, Column, as_number
 Floats = NDArray[np.float64]
 
 MISSING_LABEL = "(missing)"
-_DEFAULT_BINS = 16
+_DEFAULT_BINS = 20
 _FEW_VALUES = 24  # a range with no more possible values than this gets a bin for each
 
 
@@ -28,6 +28,8 @@ class Axis:
     lows: tuple[float, ...] = ()  # empty unless the column is numeric
     highs: tuple[float, ...] = ()
     per_unit: int | None = None
+    parts: "Axis | None" = field(default=None, repr=False)  # the finer axis whose cells were merged into these
+    groups: tuple[int, ...] = ()  # the cell in which each of those lies
 
     @property
     def size(self) -> int:
@@ -35,12 +37,26 @@ class Axis:
 
     def codes(self, values: NDArray[Any]) -> NDArray[Any]:
         """The cell of each value of a `Table` column."""
+        if self.parts is not None:
+            return self.merge(self.parts.codes(values))
         if not self.lows:
             return values
         codes = np.searchsorted(self.lows[1:], values, side="right").astype(np.min_scalar_type(self.size))
         if self.nullable:
             codes[np.isnan(values)] = self.size - 1
         return codes
+
+    def merge(self, codes: NDArray[Any]) -> NDArray[Any]:
+        """The cell of each cell of `parts`."""
+        return np.array(self.groups, np.min_scalar_type(self.size)).take(codes)
+
+    def merged(self, groups: Sequence[int], names: Mapping[int, str] | None = None) -> "Axis":
+        """The axis whose cell `groups[i]` holds this one's cell `i`. It counts rows, but cannot give values."""
+        members: list[list[str]] = [[] for _ in range(max(groups) + 1)]
+        for label, group in zip(self.labels, groups, strict=True):
+            members[group].append(label)
+        labels = tuple((names or {}).get(group, " | ".join(cells)) for group, cells in enumerate(members))
+        return Axis(self.name, labels, self.nullable, parts=self, groups=tuple(groups))
 
     def values_at(self, codes: NDArray[Any], positions: Floats) -> NDArray[Any]:
         """A `Table` column with each row at a position in [0, 1) within its cell."""
@@ -64,12 +80,17 @@ def public_axis(name: str, column: Column) -> Axis:
     if column.per_unit and span * column.per_unit < _FEW_VALUES:
         first = math.floor(column.lower * column.per_unit)
         return binned_axis(name, column, (first + np.arange(_FEW_VALUES + 1)) / column.per_unit)
-    if span == 0:
-        return binned_axis(name, column, [])
-    decade = 10.0 ** math.floor(math.log10(span / _DEFAULT_BINS))
-    width = next(factor * decade for factor in (1, 2, 2.5, 5, 10) if factor * decade * _DEFAULT_BINS >= span)
-    multiples = range(math.floor(column.lower / width) + 1, math.ceil(column.upper / width))
-    return binned_axis(name, column, [float(f"{multiple * width:.15g}") for multiple in multiples])
+    return binned_axis(name, column, round_steps(column.lower, column.upper, _DEFAULT_BINS))
+
+
+def round_steps(low: float, high: float, most: int) -> list[float]:
+    """Evenly spaced round numbers that cut the span from `low` to `high` into about `most` parts, or fewer."""
+    if not high - low > 1e-290:
+        return []
+    decade = 10.0 ** math.floor(math.log10((high - low) / most))
+    width = next(factor * decade for factor in (1, 2, 5, 10, 20) if factor * decade * most >= high - low)
+    multiples = range(math.floor(low / width) + 1, math.ceil(high / width))
+    return [float(f"{multiple * width:.15g}") for multiple in multiples]
 
 
 def binned_axis(name: str, column: Column, cuts: Iterable[float]) -> Axis:
@@ -118,10 +139,15 @@ def _spell(column: Column, value: float) -> str:
     return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
 
 
-def cross_count(codes: Sequence[NDArray[Any]], shape: Sequence[int]) -> NDArray[np.int64]:
-    """The contingency table of some columns of cell codes."""
-    cells = codes[0].astype(np.intp)
+def cross_cells(codes: Sequence[NDArray[Any]], shape: Sequence[int]) -> NDArray[Any]:
+    """Each row's cell in the flattened contingency table of some columns of cell codes."""
+    cells = codes[0].astype(np.min_scalar_type(math.prod(shape)))  # narrow integers are several times faster
     for column, size in zip(codes[1:], shape[1:], strict=True):
         cells *= size
-        cells += column
-    return np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
+        np.add(cells, column, out=cells, casting="unsafe")
+    return cells
+
+
+def cross_count(codes: Sequence[NDArray[Any]], shape: Sequence[int]) -> NDArray[np.int64]:
+    """The contingency table of some columns of cell codes."""
+    return np.bincount(cross_cells(codes, shape), minlength=math.prod(shape)).reshape(shape)

@@ -1,0 +1,48 @@
+"""Bins for a column that has only bounds, from its noisy histogram."""
+
+import math
+
+import numpy as np
+
+from modips_engine.families.latent_class.cells.histogram import Histogram
+from modips_engine.simplex import project
+
+_SLACK = 0.4  # a cut may miss its quantile by this part of a bin, to fall on a rounder number
+_TAIL_ROWS = 6  # the tail is halved again while the half holds this many deviations of noise
+
+
+def learned_cuts(histogram: Histogram, bins: int) -> list[float]:
+    """A bin for each heap, about `bins` of equal mass for the rest, and finer ones in the upper tail."""
+    lows, heaps = np.array(histogram.grid.lows), histogram.heaps
+    if not histogram.occupied.any():
+        return []
+    least, greatest = histogram.reach(lows[0], histogram.grid.highs[-1])
+    believed = ~heaps & (np.array(histogram.grid.highs) >= least) & (lows <= greatest)
+    masses, rest = np.zeros(len(lows)), histogram.counts[believed].sum()
+    cuts = lows[heaps | np.roll(heaps, 1)].tolist()
+    if rest < 2 * histogram.threshold:
+        return cuts
+    masses[believed] = project(histogram.counts[believed], rest)
+    below = (np.cumsum(masses) - masses) / rest
+    bins = max(2, round(bins * math.sqrt(rest / (rest + histogram.counts[heaps].sum()))))
+    quantiles = [(index / bins, 1 / bins) for index in range(1, bins)]
+    tails = [1 / (bins * 2**halving) for halving in range(1, 5)]
+    quantiles += [(1 - tail, tail) for tail in tails if tail * rest > _TAIL_ROWS * histogram.deviation]
+    digits = np.array([_digits(low) for low in lows])
+    for quantile, mass in quantiles:
+        miss = np.abs(below - quantile) / mass
+        cuts.append(
+            float(
+                lows[
+                    np.argmin(np.where(miss < _SLACK, 0, 100) + digits / 100 + miss * np.where(miss < _SLACK, 0.001, 1))
+                ]
+            )
+        )
+    return cuts
+
+
+def _digits(value: float) -> float:
+    """How far from round a number is: its significant digits, a last 5 counting as half."""
+    digits = f"{abs(value):.16e}".partition("e")[0] if value != float(f"{value:.15g}") else f"{abs(value):.14e}"[:16]
+    digits = digits.replace(".", "").rstrip("0")
+    return len(digits) - 0.5 * digits.endswith("5")

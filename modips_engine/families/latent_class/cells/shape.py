@@ -1,0 +1,157 @@
+"""The shape of a numeric column within its bins: heaps from the histogram, and a tilt that gives each bin its mean."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modips_engine.confidential import Confidential
+from modips_engine.domain.axis import Axis, Floats, binned_axis
+from modips_engine.domain.columns import Column
+from modips_engine.domain.table import Table
+from modips_engine.families.latent_class.cells.filling import Filling
+from modips_engine.families.latent_class.cells.histogram import Histogram
+from modips_engine.families.latent_class.spread import Spread, perturbed
+from modips_engine.privacy.accountant import Accountant, Share
+from modips_engine.privacy.guarantee import Sensitivity
+from modips_engine.privacy.journal import Outcome
+
+_HALF = 2048  # fixed point: steps from the middle of a bin to its edge
+_SLICES = 24  # of each bin, so that the tilt can act within the histogram's cells
+_DOUBT = 0.2  # the prior deviation of a bin's mean position
+_SCATTER = 0.27  # about the deviation of one row's position
+
+
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """Positions in [0, 1] along the part of each bin in which rows are believed to lie."""
+
+    axis: Axis
+    starts: Floats
+    widths: Floats
+
+    @classmethod
+    def of(cls, axis: Axis, histogram: Histogram) -> Self:
+        starts, ends = np.array([histogram.reach(*ends) for ends in zip(axis.lows, axis.highs, strict=True)]).T
+        return cls(axis, starts, ends - starts)
+
+    def positions(self, values: Floats, bins: NDArray[np.intp]) -> Floats:
+        widths = np.where(self.widths > 0, self.widths, 1.0)
+        return np.asarray(np.clip((values - self.starts[bins]) / widths[bins], 0, 1))
+
+    def sums(self, table: Table) -> NDArray[np.int64]:
+        """Each bin's sum of positions, taken from its middle: that halves what one row can add."""
+        values = table[self.axis.name]
+        values = values[~np.isnan(values)]
+        bins = self.axis.codes(values).astype(np.intp)
+        steps = np.rint((2 * self.positions(values, bins) - 1) * _HALF)
+        return np.bincount(bins, steps, len(self.starts)).astype(np.int64)  # whole numbers below 2⁵³: exact
+
+    def stake(self, counts: Floats) -> float:
+        """How much noise in the positions would move the column's mean, in the column's own deviations."""
+        if not self.widths.any():
+            return 0.0
+        scale = self.widths.max()
+        middles, shares = (self.starts - self.starts[0] + self.widths / 2) / scale, counts / counts.sum()
+        variance = shares @ ((middles - shares @ middles) ** 2 + (self.widths / scale) ** 2 / 12)
+        return float(min(np.linalg.norm(self.widths / scale) / np.sqrt(variance), 20))
+
+
+def measure_positions(data: Confidential, ruler: Ruler, accountant: Accountant, share: Share) -> Outcome:
+    """A row adds between -`_HALF` and `_HALF` to one sum, so each row that moves changes either norm by that much."""
+    reach, axis = _HALF * accountant.privacy.rows_moved, ruler.axis
+    return accountant.measure(
+        f"positions/{axis.name}",
+        lambda: data.total(ruler.sums),
+        stage="shape",
+        share=share,
+        sensitivity=Sensitivity(reach, reach**2),
+        columns=[axis.name],
+        labels=[axis.labels[: len(axis.lows)]],
+        step=1 / (2 * _HALF),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeFiller:
+    column: Column
+    ruler: Ruler
+    histogram: Histogram
+    sums: Outcome
+
+    def draw(self, counts: Floats, spread: Spread) -> list[Filling]:
+        counts = np.maximum(counts[:, : len(self.ruler.starts)], 1e-9)
+        mean, means = self._mean_positions(counts, spread)
+        base = self._with_heaps(self._tilted(self._lengths, mean), counts.mean(axis=0))
+        missing = [len(mean)] * self._pieces.nullable
+        cell_of = np.array([*self._bins, *missing])
+        return [Filling(self._pieces, cell_of, np.append(self._tilted(base, own), missing)) for own in means]
+
+    def _mean_positions(self, counts: Floats, spread: Spread) -> tuple[Floats, Floats]:
+        """Each bin's mean position, pooled and for each draw, shrunk toward a prior where the bin has few rows."""
+        count, widths = counts.mean(axis=0), self.ruler.widths
+        prior = np.full(len(count), 0.5)
+        for end, inner, outward in ((0, 1, -1), (-1, -2, 1)):
+            if len(count) > 2 and widths[end] > 0 and widths[inner] > 0:  # a wide end bin is a tail
+                prior[end] -= outward * (0.5 - np.clip(1.5 * widths[inner] / widths[end], 0.1, 0.5))
+        trust = _DOUBT**2 / (_DOUBT**2 + (self.sums.deviation / count) ** 2)
+        mean = np.clip(prior + trust * (0.5 + self.sums.estimate / count - prior), 0, 1)
+        noise = spread.noise(self.sums.deviation, count.shape) - (mean - 0.5) * (counts - count)
+        shifts = np.sqrt(trust) * noise / count + spread.sampling(_SCATTER / np.sqrt(count + 1))
+        means = np.where(mean < 0.5, perturbed(mean, shifts), 1 - perturbed(1 - mean, -shifts))
+        return mean, np.clip(means, 0, 1)
+
+    def _with_heaps(self, smooth: Floats, count: Floats) -> Floats:
+        """The smooth masses, moved toward the histogram wherever it departs from them by more than its noise."""
+        histogram = self.histogram
+        cells = histogram.grid.codes(np.array(self._pieces.lows))
+        bins = self.ruler.axis.codes(np.array(histogram.grid.lows))
+        expected = np.bincount(cells, smooth * count[self._bins], len(bins))
+        gap = histogram.counts - expected
+        believed = np.maximum(
+            expected + gap * np.maximum(1 - (0.7 * histogram.threshold / gap) ** 2, 0), 1e-3 * expected
+        )
+        # A value that accounts for its whole bin, within the noise, is the whole bin.
+        whole = histogram.single & (histogram.counts > np.maximum(count[bins] - histogram.threshold, 0.8 * count[bins]))
+        whole &= histogram.counts > histogram.threshold
+        believed[np.isin(bins, bins[whole]) & ~whole] = 0
+        within = np.where(expected[cells] > 0, smooth, self._lengths)
+        return np.asarray(believed[cells] * within / np.maximum(np.bincount(cells, within), 1e-300)[cells])
+
+    def _tilted(self, masses: Floats, means: Floats) -> Floats:
+        """The law nearest in KL to `masses` that gives each bin its mean position, by bisection on the tilt."""
+        bins, positions = self._bins, self._positions
+        low, high = np.full((2, len(means)), [[-200.0], [200.0]])
+        for _ in range(24):
+            tilt = (low + high) / 2
+            tilted = masses * np.exp(tilt[bins] * (positions - 0.5))
+            tilted /= np.bincount(bins, tilted)[bins]
+            above = np.bincount(bins, tilted * positions) > means
+            low, high = np.where(above, low, tilt), np.where(above, tilt, high)
+        return np.asarray(tilted)
+
+    @cached_property
+    def _pieces(self) -> Axis:
+        ruler = self.ruler
+        slices = ruler.starts[:, None] + ruler.widths[:, None] * np.linspace(0, 1, _SLICES + 1)
+        slices[:, -1] = np.nextafter(slices[:, -1], np.inf)
+        return binned_axis(ruler.axis.name, self.column, [*self.histogram.grid.lows, *slices.ravel()])
+
+    @cached_property
+    def _bins(self) -> NDArray[np.intp]:
+        return self.ruler.axis.codes(np.array(self._pieces.lows)).astype(np.intp)
+
+    @cached_property
+    def _positions(self) -> Floats:
+        return self.ruler.positions(np.add(self._pieces.lows, self._pieces.highs) / 2, self._bins)
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        """Each piece's mass under an even law: none beyond the ruler, and a trace on a single real number."""
+        lows, highs = np.array(self._pieces.lows), np.array(self._pieces.highs)
+        starts, widths = self.ruler.starts[self._bins], self.ruler.widths[self._bins]
+        step = 1 / self.column.per_unit if self.column.per_unit else 1e-12 * widths + 1e-300
+        lengths = (highs - lows + step) / (widths + step)
+        return np.asarray(np.where((highs >= starts) & (lows <= starts + widths), lengths, 0))

@@ -1,0 +1,118 @@
+"""Settling each column's cells, and measuring what is needed to turn them back into values."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modips_engine.confidential import Confidential
+from modips_engine.domain.axis import Axis, Floats, binned_axis
+from modips_engine.domain.rules import meets, spans
+from modips_engine.families.base import Target
+from modips_engine.families.latent_class.allocation import allocation, signal
+from modips_engine.families.latent_class.cells.bins import learned_cuts
+from modips_engine.families.latent_class.cells.filling import EvenFiller, Filler
+from modips_engine.families.latent_class.cells.histogram import MOST_LOOKS, Histogram, measure_histogram
+from modips_engine.families.latent_class.cells.levels import LevelFiller, grouped_axis, is_grouped
+from modips_engine.families.latent_class.cells.shape import Ruler, ShapeFiller, measure_positions
+from modips_engine.families.latent_class.tables import measure_counts
+from modips_engine.privacy.accountant import Accountant
+from modips_engine.privacy.journal import Outcome
+
+_FEW_VALUES = 12  # a range with no more possible values needs no histogram: each is a bin
+_BINS = 14
+_FULL_STAKE = 8.0  # columns whose stakes add up to less get less than the whole share for shape
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Each column's cells, with the noisy counts that settled them."""
+
+    axes: Mapping[str, Axis]
+    histograms: Mapping[str, Histogram]
+    levels: Mapping[str, Outcome]
+
+
+def survey_shares(target: Target) -> dict[str, float]:
+    """The share of the budget for one look at each column that needs one."""
+    learned, declared = [], []
+    for name, column in target.columns.items():
+        axis = declared_axis(target, name)
+        coarse = axis.lows != axis.highs
+        if is_grouped(column) or (column.numeric and not column.bins and (coarse or axis.size > _FEW_VALUES)):
+            learned.append(name)
+        elif coarse:
+            declared.append(name)
+    shares = allocation(target)
+    # In a narrow table each column matters more, and in a wide one the histograms must not crowd out the tables.
+    each = 1 / max(len(learned) + len(declared), min(len(target.columns) / 4, 4), 1)
+    return dict.fromkeys(learned, shares.bins * each) | dict.fromkeys(declared, shares.heaps * each)
+
+
+def declared_axis(target: Target, name: str) -> Axis:
+    """A column's public cells, with edges at the thresholds of the rules."""
+    column, axis = target.columns[name], target.public_axes[name]
+    return binned_axis(name, column, [*axis.lows, *_thresholds(target, name)]) if column.numeric else axis
+
+
+def survey(target: Target, data: Confidential, accountant: Accountant) -> Survey:
+    axes = {name: declared_axis(target, name) for name in target.columns}
+    histograms, levels = {}, {}
+    for name, share in survey_shares(target).items():
+        column = target.columns[name]
+        if not column.numeric:
+            levels[name] = measure_counts(data, [axes[name]], accountant, f"levels/{name}", "bins", share)
+            axes[name] = grouped_axis(axes[name], column, levels[name], _sides(target, name))
+        elif column.bins:
+            histograms[name] = measure_histogram(data, name, column, axes[name].lows, accountant, share, looks=1)
+        else:
+            cuts = _thresholds(target, name)
+            histograms[name] = histogram = measure_histogram(data, name, column, cuts, accountant, share, MOST_LOOKS)
+            strength = signal(accountant, max(1, round(histogram.counts.sum())))
+            bins = round(np.clip(_BINS * strength**0.25, 4, 32))
+            axes[name] = binned_axis(name, column, [*cuts, *learned_cuts(histogram, bins)])
+    return Survey(axes, histograms, levels)
+
+
+def shape_shares(target: Target, found: Survey, shares: Mapping[str, Floats]) -> dict[str, float]:
+    """The share of the budget for the positions of each column whose bins hold several values."""
+    stakes = {
+        name: Ruler.of(found.axes[name], histogram).stake(shares[name][: len(found.axes[name].lows)])
+        for name, histogram in found.histograms.items()
+    }
+    # The budget is spent in whole parts of a thousand, which a restart on another machine finds again.
+    whole = max(sum(stakes.values()), _FULL_STAKE)
+    parts = {name: math.ceil(1000 * stake / whole) for name, stake in stakes.items() if stake}
+    return {name: allocation(target).shape * part / max(sum(parts.values()), 1000) for name, part in parts.items()}
+
+
+def measure_fillers(
+    target: Target, found: Survey, shares: Mapping[str, float], data: Confidential, accountant: Accountant
+) -> Sequence[Filler]:
+    def filler(name: str, axis: Axis) -> Filler:
+        if name in found.levels:
+            return LevelFiller(axis, found.levels[name])
+        if name not in shares:
+            return EvenFiller(axis)
+        ruler = Ruler.of(axis, found.histograms[name])
+        sums = measure_positions(data, ruler, accountant, shares[name])
+        return ShapeFiller(target.columns[name], ruler, found.histograms[name], sums)
+
+    return [filler(name, axis) for name, axis in found.axes.items()]
+
+
+def _thresholds(target: Target, name: str) -> list[float]:
+    ranges = [span for rule in target.rules for ruled, cs in rule.conditions if ruled == name for span in spans(cs)]
+    edges = [edge for low, high in ranges for edge in (low, math.nextafter(high, math.inf))]
+    return [edge for edge in edges if target.columns[name].lower < edge <= target.columns[name].upper]
+
+
+def _sides(target: Target, name: str) -> list[tuple[bool, ...]]:
+    """For each level, which of the rules' conditions on its column it meets."""
+    column = target.columns[name]
+    codes = np.arange(len(column.categories))
+    met = [
+        meets(codes, choices, column) for rule in target.rules for ruled, choices in rule.conditions if ruled == name
+    ]
+    return [tuple(bool(condition[code]) for condition in met) for code in codes]

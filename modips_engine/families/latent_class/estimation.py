@@ -1,0 +1,93 @@
+"""From noisy tables to one fitted mixture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from modips_engine.domain.axis import Floats
+from modips_engine.families.base import set_size
+from modips_engine.families.latent_class.fit import fit
+from modips_engine.families.latent_class.layout import Layout, View, Views
+from modips_engine.families.latent_class.mixture import Mixture
+from modips_engine.families.latent_class.objective import Penalty
+from modips_engine.families.latent_class.tables import NoisyTable, pool, pooled_shares
+from modips_engine.families.latent_class.zeros import Zeros
+
+_SKETCH_CLASSES, _CLASSES = 128, 1000
+_SKETCH_STEPS, _STEPS, _RELAX_STEPS = 40, 150, 50
+_SKETCH_RATE, _RATE, _RELAX_RATE = 0.2, 0.2, 0.05
+_SKETCH_STRENGTH, _STRENGTH, _RELAX_STRENGTH = 0.7, 1.0, 2.0
+_ROUGHNESS = 0.15
+_ANCHOR = 3.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The noisy tables so far."""
+
+    layout: Layout
+    tables: tuple[NoisyTable, ...]
+    public_rows: int | None
+    deviation: float = 1.0  # of the noise on a picked table's count
+    preserved: tuple[Views, ...] = ()
+
+    def adding(self, *tables: NoisyTable) -> "Evidence":
+        return replace(self, tables=self.tables + tables)
+
+    @cached_property
+    def rows(self) -> int:
+        total = pool(self.tables, ())
+        return self.public_rows or set_size(float(total.counts), total.deviation)
+
+    @cached_property
+    def shares(self) -> Floats:
+        return pooled_shares(self.layout, self.tables, self.rows)
+
+    def anchored(self, tables: Sequence[NoisyTable]) -> list[NoisyTable]:
+        """The tables, and again the preserved ones and their margins, pooled and at a weight that outdoes the penalty.
+
+        Shrinkage lowers the error of most tables, but its bias would break the intervals that `preserve` promises.
+        """
+        margins = dict.fromkeys([*self.preserved, *((view,) for views in self.preserved for view in views)])
+        anchors = [pool(tables, views) for views in margins]
+        return [*tables, *(replace(anchor, deviation=anchor.deviation / _ANCHOR) for anchor in anchors)]
+
+    def penalty(self, reference: Mixture, strength: float, roughness: float = 0.0) -> Penalty:
+        return Penalty(reference, strength * self.rows / self.deviation, roughness)
+
+    def classes(self, most: int) -> int:
+        """Small tables need few classes."""
+        return min(most, 32 + sum(table.counts.size for table in self.tables if len(table.views) > 1))
+
+
+def sketch(evidence: Evidence, earlier: Mixture | None, rng: np.random.Generator) -> Mixture:
+    """A quick, small fit that goes on from the last: good enough to show which tables are still wrong."""
+    start = earlier or Mixture.around(evidence.layout, evidence.shares, _SKETCH_CLASSES, rng)
+    if all(len(table.views) == 1 for table in evidence.tables):
+        return start
+    penalty = evidence.penalty(_independent(evidence), _SKETCH_STRENGTH, _ROUGHNESS)
+    return fit(start, evidence.tables, evidence.rows, penalty, steps=_SKETCH_STEPS, rate=_SKETCH_RATE)
+
+
+def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixture:
+    """The full fit: shrunk toward independence, then relaxed toward the tables with that first fit as its reference.
+
+    The second pass gives strong dependence back what the first took from it, and leaves weak dependence shrunk.
+    """
+    tables, rows = evidence.anchored(evidence.tables), evidence.rows
+    penalty = evidence.penalty(_independent(evidence), _STRENGTH, _ROUGHNESS)
+    model = Mixture.around(evidence.layout, evidence.shares, evidence.classes(_CLASSES), rng)
+    if zeros.boxes:
+        model = zeros.impose(fit(model, tables, rows, penalty, steps=_STEPS // 2, rate=_RATE), rng)
+    model = fit(model, tables, rows, penalty, steps=_STEPS, rate=_RATE)
+    return fit(model, tables, rows, evidence.penalty(model, _RELAX_STRENGTH), steps=_RELAX_STEPS, rate=_RELAX_RATE)
+
+
+def _independent(evidence: Evidence) -> Mixture:
+    return Mixture.of(evidence.layout, evidence.shares[:, None], np.ones(1))
+
+
+def whole_views(layout: Layout, names: Sequence[str]) -> Views:
+    return tuple(View(layout.index[name]) for name in names)

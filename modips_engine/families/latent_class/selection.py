@@ -1,0 +1,134 @@
+"""Model selection: rounds of picking the tables that the model so far fits worst, and measuring them.
+
+A table is grown by the exponential mechanism: first a pair of columns, then a third and a fourth if they help.
+That is as accurate as weighing all three-way tables at once, and its work grows only with the square of the width.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modips_engine.confidential import Confidential
+from modips_engine.families.base import Progress
+from modips_engine.families.latent_class.coarsening import views_of
+from modips_engine.families.latent_class.estimation import Evidence, sketch
+from modips_engine.families.latent_class.layout import Layout, View, Views
+from modips_engine.families.latent_class.scores import STEPS, PairCounts, Scores
+from modips_engine.families.latent_class.tables import measure_table
+from modips_engine.privacy.accountant import Accountant
+
+_PICKS_A_ROUND = 3
+_MOST_ROUNDS = 20
+_MOST_CELLS = 4000
+_PICK_SHARES = (0.5, 0.25, 0.25)  # of one table's selection: the pair, and each further column
+
+
+@dataclass(frozen=True)
+class Quota:
+    """What selection may spend."""
+
+    tables: int
+    pick: float  # the share for picking each table
+    measurement: Fraction  # the share for measuring it
+    favourite: int | None  # a column that one table of each round must hold
+
+
+def select_tables(
+    data: Confidential,
+    evidence: Evidence,
+    quota: Quota,
+    accountant: Accountant,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Evidence:
+    layout, pairs, model = evidence.layout, PairCounts(data, evidence.layout), None
+    picks_a_round = min(_PICKS_A_ROUND, max(1, len(layout.axes) // 3))
+    rounds = min(math.ceil(quota.tables / picks_a_round), _MOST_ROUNDS)
+    for index, numbers in enumerate(np.array_split(np.arange(quota.tables), rounds)):
+        model = sketch(evidence, model, rng)
+        views = views_of(model)
+        scores = Scores(data, pairs, model, views, evidence.rows, evidence.deviation)
+        picker = _Picker(layout, views, scores, accountant, quota.pick)
+        picked: list[Views] = []
+        for number in numbers:
+            favourite = quota.favourite if number % _PICKS_A_ROUND == _PICKS_A_ROUND - 1 else None
+            table = picker.table(f"pick/{number}", picked, favourite, apart=index < rounds / 2)
+            picked.append(table)
+            key = f"table/{number}"
+            evidence = evidence.adding(measure_table(data, layout, table, accountant, key, "tables", quota.measurement))
+        progress((index + 1) / rounds)
+    return evidence
+
+
+class _Picker:
+    """The picks of one round. Which candidates are open depends on public and sanitized information alone."""
+
+    def __init__(self, layout: Layout, views: list[View], scores: Scores, accountant: Accountant, share: float) -> None:
+        self._layout, self._views, self._scores, self._accountant, self._share = (
+            layout,
+            views,
+            scores,
+            accountant,
+            share,
+        )
+        self._names = [layout.spell(view) for view in views]
+        self._columns = np.array([view.column for view in views])
+        self._sizes = np.array([layout.size(view) for view in views])
+        self._first, self._second = np.nonzero(self._columns[:, None] < self._columns)
+        names = np.array(self._names, dtype=object)
+        self._pair_names = names[self._first] + "," + names[self._second]
+
+    def table(self, key: str, picked: Sequence[Views], favourite: int | None, apart: bool) -> Views:
+        """A table unlike those already picked this round, whose gain the model does not yet show."""
+        open_ = self._open_pairs(picked, favourite, apart)
+        first, second = self._first[open_], self._second[open_]
+        table = self._pick(key, 0, self._pair_names[open_].tolist(), lambda: self._scores.of_pairs[first, second])
+        for step in range(1, len(_PICK_SHARES)):
+            grown = self._extend(key, step, table)
+            if grown == table:
+                break
+            table = grown
+        return table
+
+    def _open_pairs(self, picked: Sequence[Views], favourite: int | None, apart: bool) -> NDArray[np.bool_]:
+        first, second = self._columns[self._first], self._columns[self._second]
+        wishes = [self._sizes[self._first] * self._sizes[self._second] <= _MOST_CELLS]
+        if favourite is not None:
+            wishes.append((first == favourite) | (second == favourite))
+        for table in picked:
+            held = np.zeros(len(self._layout.axes), bool)
+            held[[view.column for view in table]] = True
+            wishes.append(~(held[first] | held[second]) if apart else ~(held[first] & held[second]))
+        open_ = np.ones(len(first), bool)
+        for wish in wishes:
+            if (open_ & wish).any():
+                open_ &= wish
+        return open_
+
+    def _extend(self, key: str, step: int, table: Views) -> Views:
+        fits = self._sizes * math.prod(map(self._layout.size, table)) <= _MOST_CELLS
+        further = np.flatnonzero(fits & ~np.isin(self._columns, [view.column for view in table])).tolist()
+        name = ",".join(map(self._layout.spell, table))
+        candidates = [name, *(f"{name},{self._names[view]}" for view in further)]
+        return self._pick(key, step, candidates, lambda: self._scores.of_extensions(table, further))
+
+    def _pick(self, key: str, step: int, candidates: list[str], scores: Callable[[], NDArray[np.int64]]) -> Views:
+        key = f"{key}/{step}"
+        # Coarse views come from a floating-point fit, which a restart need not repeat. The committed name stands.
+        if (earlier := getattr(self._accountant, "recall", lambda key: None)(key)) and earlier.choice:
+            candidates = [earlier.choice]
+        elif len(candidates) == 1:
+            return self._layout.parse(candidates[0])
+        index = self._accountant.pick(
+            key,
+            candidates,
+            scores,
+            stage="selection",
+            share=self._share * _PICK_SHARES[step],
+            sensitivity=STEPS * self._accountant.privacy.rows_moved,
+        )
+        return self._layout.parse(candidates[index])

@@ -1,0 +1,48 @@
+"""The spread between sets, which the combining rule reads as the noise.
+
+With Gaussian noise, m sanitizations at ρ/m have the same joint law as one at ρ plus m centred perturbations of m
+times its variance. So each statistic is measured once and perturbed for each set. Laplace noise gets the same
+perturbations: their variance is what the rule needs, and one measurement at ε is far better than m at ε/m.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modips_engine.domain.axis import Floats
+
+_TAME = 1.0
+
+
+@dataclass(frozen=True)
+class Spread:
+    sets: int
+    nested: int
+    rng: np.random.Generator
+
+    @property
+    def draws(self) -> int:
+        return self.sets * self.nested
+
+    def noise(self, deviation: float, shape: tuple[int, ...]) -> Floats:
+        """For each draw, how its sanitization's noise differs from the mean of all."""
+        noise = self.rng.normal(0, deviation * self.sets**0.5, (self.sets, *shape))
+        return np.repeat(centred(noise), self.nested, axis=0)
+
+    def sampling(self, deviations: Floats) -> Floats:
+        """For each draw, the posterior's own spread in statistics that are about independent."""
+        return centred(self.rng.normal(0, deviations, (self.draws, *deviations.shape)))
+
+
+def centred(draws: Floats) -> Floats:
+    return np.asarray(draws - draws.mean(axis=0))
+
+
+def perturbed(means: Floats, shifts: Floats) -> Floats:
+    """`means + shifts` where that is well above zero; always positive, and exactly `means` on average over draws.
+
+    Clamping at zero instead would bias every small cell upward.
+    """
+    relative = shifts / np.maximum(np.maximum(means, _TAME * shifts.std(axis=0)), 1e-300)
+    factors = np.logaddexp(0, 4 * (1 + relative))
+    return np.asarray(means * factors / factors.mean(axis=0))
