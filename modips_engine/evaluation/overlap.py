@@ -74,7 +74,7 @@ def default_regressions(domain: Domain, weight: str | None) -> list[Regression]:
         for name, column in domain.columns.items()
         if name != weight and (column.numeric or 2 <= len(column.categories) <= _FEW_LEVELS)
     ]
-    responses = [each for each in factors if isinstance(each, Number)]
+    responses: list[Factor] = [each for each in factors if isinstance(each, Number)]
     responses += [each for each in factors if len(domain.columns[each.name].categories) == 2]
     regressions = []
     for response in responses[:_DEFAULT_REGRESSIONS]:

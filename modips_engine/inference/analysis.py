@@ -1,6 +1,5 @@
 """Answering a question in every set, and combining the answers."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -36,7 +35,7 @@ class Figure:
     high: float | None
     synthesis_variance: float | None
     sanitization_variance: float | None
-    small: bool = False
+    small: bool
 
 
 @dataclass(frozen=True)
@@ -120,13 +119,21 @@ def _combined(
     small: NDArray[np.bool_],
 ) -> list[Figure]:
     pooled = combine(estimates.reshape(-1, len(keys)), variances.reshape(-1, len(keys)), draws=support.draws)
-    ends = pooled.interval(level) if pooled.sanitizations > 1 else (None, None)
-    split = pooled.synthesis_variance, pooled.sanitization_variance
-    parts = (pooled.estimate, pooled.standard_error, pooled.df, *ends, *split)
-    numbers = np.column_stack([np.full(len(keys), np.nan) if part is None else part for part in parts]).tolist()
+    low, high = pooled.interval(level) if pooled.sanitizations > 1 else (None, None)
+    parts = {
+        "estimate": pooled.estimate,
+        "standard_error": pooled.standard_error,
+        "df": pooled.df,
+        "low": low,
+        "high": high,
+        "synthesis_variance": pooled.synthesis_variance,
+        "sanitization_variance": pooled.sanitization_variance,
+    }
+    numbers = np.column_stack([np.full(len(keys), np.nan) if part is None else part for part in parts.values()])
+    known = np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()
     return [
-        Figure(group, term, *(number if math.isfinite(number) else None for number in row), small=flag)  # type: ignore[misc]
-        for (group, term), row, flag in zip(keys, numbers, small.ravel().tolist(), strict=True)
+        Figure(group, term, small=flag, **dict(zip(parts, row, strict=True)))
+        for (group, term), row, flag in zip(keys, known, small.ravel().tolist(), strict=True)
     ]
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from modips_engine.domain.axis import Floats
 from modips_engine.inference.combining import NO_INTERVAL
+from modips_engine.inference.factors import Cells, Factor, Number
 from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
 from modips_engine.inference.questions import Question, Regression, Scope
 
@@ -27,8 +28,10 @@ class Support:
     sanitizations: int
     draws: int
     supported: Sequence[tuple[str, ...]]
+    preserved: Sequence[tuple[str, ...]]
     noise: Sequence[TableNoise]
     families: Collection[str]
+    outcomes: Collection[str]  # the columns that a `logistic` family regressed on others
     has_units: bool
 
 
@@ -45,16 +48,28 @@ def release_warnings(support: Support) -> list[str]:
 
 def question_warnings(question: Question, scope: Scope, support: Support) -> list[str]:
     warnings, names = [], scope.names(question)
-    if not any(set(names) <= set(group) for group in support.supported):
+    regression = question if isinstance(question, Regression) else None
+    modelled = regression is not None and regression.logistic and regression.formula.response.name in support.outcomes
+    latent = "latent_class" in support.families and not modelled
+    if not _holds(support.supported, names):
         warnings.append(
             f"This reaches beyond what the model measured: no measured table holds {' × '.join(names)}. The "
             "relationship may be weakened or absent in the sets, and the interval may miss the truth."
         )
-    if isinstance(question, Regression) and "latent_class" in support.families:
+    elif latent and len(names) > 1 and not _holds(support.preserved, names):
+        warnings.append(
+            f"{' × '.join(names)} was measured, but is not a preserved table. The model shrinks it toward "
+            "independence, so its intervals may cover somewhat less often than they claim."
+        )
+    if latent and regression:
         warnings.append(
             "The latent_class model keeps count tables, not regressions. Coefficients may be pulled toward zero, and "
             "their intervals cover less often than they claim."
         )
+    if "normal" in support.families and any(map(_needs_shape, (*question.factors, *scope.by, *scope.where))):
+        warnings.append("The normal model keeps means and covariances. This holds only if the source is near normal.")
+    if not modelled and len(names) > 1 and any(name in support.outcomes for name in names):
+        warnings.append("The outcome was drawn from a logistic regression. This holds only if that regression fits.")
     return warnings
 
 
@@ -64,3 +79,14 @@ def near_zero(rows: Floats, names: Collection[str], support: Support) -> NDArray
     if deviation is None:
         deviation = max(margin_deviation(support.noise, [name]) or 0.0 for name in names)
     return np.asarray(rows < NEAR_ZERO * deviation)
+
+
+def _holds(tables: Sequence[tuple[str, ...]], names: Collection[str]) -> bool:
+    return any(set(names) <= set(table) for table in tables)
+
+
+def _needs_shape(factor: Factor) -> bool:
+    """Whether it depends on more of a numeric column than its first two moments."""
+    if isinstance(factor, Cells):
+        return bool(factor.axis.lows)
+    return factor.power != 1 if isinstance(factor, Number) else factor.number is not None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +59,6 @@ def group_shares(cells: NDArray[np.intp], width: int, weights: Floats, groups: N
     return Means(shares, _variances(squares, total, rows.sum(axis=1, keepdims=True)), rows)
 
 
-def _variances(squares: Floats, total: NDArray[np.number], rows: Floats) -> Floats:
+def _variances(squares: NDArray[Any], total: NDArray[Any], rows: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(rows > 1, squares / total**2 * rows / (rows - 1), np.nan)

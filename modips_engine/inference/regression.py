@@ -116,7 +116,7 @@ def _matrix(coefficients: Sequence[Coefficient], table: Table) -> Floats:
 
 def _independent(matrix: Floats) -> NDArray[np.bool_]:
     """Which columns are not combinations of earlier ones."""
-    triangle = np.linalg.qr(matrix, mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     basis, independent = np.zeros((len(triangle), 0)), []
     for column in triangle.T:
         rest = column - basis @ (basis.T @ column)

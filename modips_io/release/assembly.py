@@ -71,6 +71,7 @@ def assemble(
         privacy=_guarantee(design, outcomes),
         model=ModelDescription.model_validate(stages.describe(design, outcomes)),
         supported=staged.supported,
+        preserve=design.preserve,
         noise=tuple(tables),
         combining=Combining(sanitizations=design.sets, draws=design.nested),
         utility=dict(utility),

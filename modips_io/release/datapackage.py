@@ -3,13 +3,12 @@
 import datetime
 import json
 import re
-from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
 from modips_engine.domain.columns import Column
 from modips_io.release.formats.csv import escape_formula, escaped_columns
-from modips_io.release.manifest import MEASUREMENTS, Manifest
+from modips_io.release.manifest import Manifest
 from modips_io.release.sets import stored_levels
 
 _MEDIA_TYPES = {
@@ -40,7 +39,7 @@ def datapackage(manifest: Manifest) -> str:
 
 
 def _resource(manifest: Manifest, name: str) -> dict[str, Any]:
-    """The Parquet and CSV sets are tables with a schema. The other files describe themselves."""
+    """A Parquet set has the schema, but is typed as a file: Frictionless would read its missing numbers as NaN."""
     path, entry, columns = PurePosixPath(name), manifest.files[name], manifest.domain
     format = path.suffix.removeprefix(".")
     resource = {
@@ -54,18 +53,13 @@ def _resource(manifest: Manifest, name: str) -> dict[str, Any]:
     }
     if format == "csv":
         fields = [_field(escape_formula(name), column) for name, column in escaped_columns(columns).items()]
-        return resource | _table(columns, fields, {"csv": {"delimiter": ","}}) | {"encoding": "utf-8"}
-    if format == "parquet" and name != MEASUREMENTS:
-        return resource | _table(columns, [_field(name, column) for name, column in columns.items()], {})
+        dialect: dict[str, Any] = {"csv": {"delimiter": ","}}
+        if all(column.nullable for column in columns.values()):
+            dialect["skipBlankRows"] = True  # Frictionless takes a row of missing values for a fault
+        return resource | {"type": "table", "encoding": "utf-8", "dialect": dialect, "schema": {"fields": fields}}
+    if name in manifest.sets:
+        return resource | {"schema": {"fields": [_field(name, column) for name, column in columns.items()]}}
     return resource
-
-
-def _table(columns: Mapping[str, Column], fields: list[dict[str, Any]], dialect: dict[str, Any]) -> dict[str, Any]:
-    if all(column.nullable for column in columns.values()):
-        dialect = dialect | {"skipBlankRows": True}  # Frictionless takes a row of missing values for a fault
-    return {"type": "table", "schema": {"fields": fields, "missingValues": [""]}} | (
-        {"dialect": dialect} if dialect else {}
-    )
 
 
 def _field(name: str, column: Column) -> dict[str, Any]:

@@ -80,7 +80,9 @@ def support_of(manifest: Manifest) -> Support:
         sanitizations=manifest.combining.sanitizations,
         draws=manifest.combining.draws,
         supported=manifest.supported,
+        preserved=manifest.preserve,
         noise=manifest.noise,
         families=manifest.model.families,
+        outcomes=[str(each["outcome"]) for each in manifest.model.used if each.get("family") == "logistic"],
         has_units=manifest.privacy.unit is not None,
     )

@@ -1,10 +1,11 @@
 """Finding a published release from what a reader typed."""
 
 import os
+from pathlib import Path
 
 from modips_engine.errors import InputError
 from modips_io.release.manifest import MANIFEST
-from modips_io.release.publishing import LATEST, read_latest
+from modips_io.release.publishing import LATEST, latest_id
 from modips_io.store import Store, open_store
 
 
@@ -13,9 +14,11 @@ def locate(location: str | os.PathLike[str]) -> tuple[Store, bytes]:
     place = os.fspath(location)
     head, _, last = place.replace(os.sep, "/").rpartition("/")
     store = open_store((head or ".") if last in (MANIFEST, LATEST) else place)
+    if Path(store.location).is_file():
+        raise InputError(f"There is no release at {store.location}: it is a file. Give the release's folder.")
     manifest = store.read(MANIFEST)
-    if manifest is None and (latest := store.read(LATEST)) is not None:
-        store = open_store(store.url(read_latest(latest, store.url(LATEST))))
+    if manifest is None and (latest := latest_id(store.read(LATEST))):
+        store = open_store(store.url(latest))
         manifest = store.read(MANIFEST)
     if manifest is None:
         raise InputError(

@@ -64,15 +64,14 @@ class ModelDescription(Record):
     sources: dict[str, str] = Field(default_factory=dict)
 
     @property
+    def used(self) -> list[dict[str, JsonValue]]:
+        """The settings of the families behind the sets, and of those that synthesized their covariates."""
+        selected = [settings for index, settings in enumerate(self.candidates) if index in self.selected]
+        return selected + [inner for settings in selected if isinstance(inner := settings.get("covariates"), dict)]
+
+    @property
     def families(self) -> set[str]:
-        """The families behind the sets, those that synthesized another's covariates included."""
-        pending = [settings for index, settings in enumerate(self.candidates) if index in self.selected]
-        found = set()
-        while pending:
-            settings = pending.pop()
-            found.add(str(settings.get("family")))
-            pending += [value for value in settings.values() if isinstance(value, dict) and "family" in value]
-        return found
+        return {str(settings.get("family")) for settings in self.used}
 
 
 class Combining(Record):
@@ -96,6 +95,7 @@ class Manifest(Record):
     privacy: Guarantee
     model: ModelDescription
     supported: tuple[tuple[str, ...], ...]
+    preserve: tuple[tuple[str, ...], ...]
     noise: tuple[TableNoise, ...]
     combining: Combining
     utility: dict[str, float]

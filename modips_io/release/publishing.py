@@ -51,20 +51,17 @@ def publish(folder: Path, store: Store) -> Published:
     )
 
 
-def read_latest(text: bytes, place: str) -> str:
-    """The release id in a `latest.json`."""
+def latest_id(text: bytes | None) -> str | None:
+    """The release that a `latest.json` names, or None if it is absent or damaged."""
     try:
-        release_id = json.loads(text)["release_id"]
+        release_id = json.loads(text or b"")["release_id"]
     except (ValueError, LookupError, TypeError, RecursionError):
-        release_id = None
-    if not isinstance(release_id, str):
-        raise OutputError(f"{place} is damaged: it names no release. Restore it or remove it.")
-    return release_id
+        return None
+    return release_id if isinstance(release_id, str) else None
 
 
 def _advance_latest(store: Store, manifest: Manifest, text: bytes) -> None:
     """Release ids sort in the ledger's order, so a late retry of an old release leaves a newer one in place."""
-    key = f"{manifest.name}/{LATEST}"
     pointer = {
         "format_version": FORMAT_VERSION,
         "release_id": manifest.release_id,
@@ -72,8 +69,8 @@ def _advance_latest(store: Store, manifest: Manifest, text: bytes) -> None:
     }
 
     def forward(current: bytes | None) -> bytes | None:
-        if current is not None and read_latest(current, store.url(key)) >= manifest.release_id:
+        if (latest_id(current) or "") >= manifest.release_id:
             return None
         return json.dumps(pointer, indent=2).encode() + b"\n"
 
-    store.update(key, forward)
+    store.update(f"{manifest.name}/{LATEST}", forward)

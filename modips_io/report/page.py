@@ -1,8 +1,9 @@
 """The page itself: one file, with no script and nothing to fetch."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
@@ -22,17 +23,7 @@ def render_report(
     manifest: Manifest, tables: Mapping[TableNoise, Floats], axes: Mapping[str, Axis], batches: Iterable[Table]
 ) -> str:
     """`batches` are those of every set. Whatever came from the spec is escaped."""
-    templates = Environment(
-        loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    templates.filters |= {
-        "count": wording.count,
-        "number": wording.number,
-        "exact": wording.exact,
-        "odds_factor": wording.odds_factor,
-        "rule": wording.rule,
-    }
-    return templates.get_template("report.html.jinja").render(
+    return _template().render(
         manifest=manifest,
         privacy=manifest.privacy,
         utility={title: manifest.utility[key] for key, title in _FIGURES.items() if key in manifest.utility},
@@ -42,6 +33,21 @@ def render_report(
         python_example=examples.python_example(manifest),
         r_example=examples.r_example(manifest),
     )
+
+
+@cache
+def _template() -> Template:
+    templates = Environment(
+        loader=PackageLoader("modips_io.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    templates.filters |= {
+        "count": wording.count,
+        "number": wording.number,
+        "exact": wording.exact,
+        "odds_factor": wording.odds_factor,
+        "rule": wording.rule,
+    }
+    return templates.get_template("report.html.jinja")
 
 
 def _largest(groups: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:

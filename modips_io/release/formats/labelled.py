@@ -122,7 +122,7 @@ def _legal_names(names: Iterable[str], most_bytes: int, reserved: str) -> list[s
     """Letters, digits and underscores, starting with a letter, distinct in any case. Legal names are kept first."""
 
     def legal(name: str) -> str:
-        plain = re.sub(r"\W+", "_", name).strip("_")
+        plain = "".join(each if each.isalpha() or each.isdecimal() else "_" for each in name).strip("_")
         return _cut(plain if plain[:1].isalpha() and not re.fullmatch(reserved, plain) else f"v{plain}", most_bytes)
 
     stems = {name: legal(name) for name in names}
