@@ -81,6 +81,10 @@ class Accountant:
         """Every outcome of the release, oldest first."""
         return list(self._books.committed.values())
 
+    def recall(self, key: str) -> Outcome | None:
+        """What is committed under this key, if anything. It spends nothing."""
+        return self._books.committed.get(self._prefix + key)
+
     @property
     def secret_generator(self) -> Callable[[], np.random.Generator]:
         """Makes the randomness that a query may use on rows. A query runs at most once, so it is never needed again."""

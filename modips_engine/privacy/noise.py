@@ -2,6 +2,7 @@
 
 import secrets
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,41 +59,35 @@ class SecureNoise(Noise):
     """OpenDP's exact samplers on the system's secure randomness. It cannot be seeded."""
 
     def laplace(self, values: Integers, scale: float) -> Integers:
-        dp, vectors = _opendp()
-        noisy = dp.measurements.make_laplace(vectors, dp.metrics.l1_distance(T="i64"), scale)(values.copy())
-        return np.array(noisy, dtype=np.int64)
+        return np.array(_sampler("laplace", scale)(values.copy()), dtype=np.int64)
 
     def gaussian(self, values: Integers, scale: float) -> Integers:
-        dp, vectors = _opendp()
-        noisy = dp.measurements.make_gaussian(vectors, dp.metrics.l2_distance(T="f64"), scale)(values.copy())
-        return np.array(noisy, dtype=np.int64)
+        return np.array(_sampler("gaussian", scale)(values.copy()), dtype=np.int64)
 
     def exponential(self, scores: Integers, scale: float) -> int:
-        return self._noisy_max(scores, scale, "zero_concentrated_divergence")
+        return int(_sampler("exponential", scale)(scores.copy()))
 
     def permute_and_flip(self, scores: Integers, scale: float) -> int:
-        return self._noisy_max(scores, scale, "max_divergence")
+        return int(_sampler("permute_and_flip", scale)(scores.copy()))
 
     def secret_generator(self) -> np.random.Generator:
         return np.random.default_rng(secrets.randbits(256))
 
-    def _noisy_max(self, scores: Integers, scale: float, measure: str) -> int:
-        """OpenDP picks the sampler by the privacy measure: Gumbel noise for zCDP, exponential for pure DP."""
-        dp, vectors = _opendp()
-        metric = dp.metrics.linf_distance(T="i64")
-        noisy_max = dp.measurements.make_noisy_max(vectors, metric, getattr(dp.measures, measure)(), scale)
-        return int(noisy_max(scores.copy()))
 
+@lru_cache(maxsize=64)
+def _sampler(mechanism: str, scale: float) -> Any:
+    """A measurement on integer vectors. It holds no random state. OpenDP's prelude would take seconds to import."""
+    from opendp import domains, measurements, measures, metrics, mod
 
-def _opendp() -> tuple[Any, Any]:
-    """OpenDP without its prelude, which takes seconds to import, and the domain of integer vectors."""
-    import opendp.domains
-    import opendp.measurements
-    import opendp.measures
-    import opendp.metrics
-
-    opendp.mod.enable_features("contrib")
-    return opendp, opendp.domains.vector_domain(opendp.domains.atom_domain(T="i64"))
+    mod.enable_features("contrib")
+    vectors = domains.vector_domain(domains.atom_domain(T="i64"))
+    if mechanism == "laplace":
+        return measurements.make_laplace(vectors, metrics.l1_distance(T="i64"), scale)
+    if mechanism == "gaussian":
+        return measurements.make_gaussian(vectors, metrics.l2_distance(T="f64"), scale)
+    # OpenDP picks the noise by the privacy measure: Gumbel for zCDP, exponential for pure DP.
+    measure = measures.zero_concentrated_divergence() if mechanism == "exponential" else measures.max_divergence()
+    return measurements.make_noisy_max(vectors, metrics.linf_distance(T="i64"), measure, scale)
 
 
 class SeededNoise(Noise):

@@ -43,8 +43,8 @@ def price_measurement(
 ) -> Price:
     """Discrete Laplace noise costs ε = Δ₁/b; discrete Gaussian noise costs ρ = Δ₂²/2σ² (Canonne et al., 2020).
 
-    Under zCDP a pure mechanism costs ρ = ε²/2. The exponential mechanism over `bounds`, scored by closeness to the
-    statistic, is truncated Laplace noise at the scale of a pick.
+    Under zCDP Laplace noise costs ρ = ε²/2. Truncated to `bounds`, it is the exponential mechanism scored by closeness
+    to the statistic, so the scale of a pick is always enough. Under zCDP that is the plain scale.
     """
     mechanism = mechanism or ("laplace" if privacy.pure else "gaussian")
     if mechanism.startswith("gaussian"):
@@ -53,14 +53,14 @@ def price_measurement(
         least = root_up(sensitivity.l2_squared / (2 * cost))
         norm = math.sqrt(sensitivity.l2_squared)
         return Price("gaussian", norm, max(least, norm * _classical_sigma(mechanism, cost / privacy.cost, privacy)))
-    if mechanism == "exponential":
-        if not bounds:
-            raise ValueError("the exponential mechanism needs bounds")
-        return Price("truncated_laplace", sensitivity.l1, price_pick(cost, sensitivity.l1, privacy.pure).scale)
-    scale = round_up(sensitivity.l1 / cost) if privacy.pure else root_up(sensitivity.l1**2 / (2 * cost))
-    if bounds:
-        return Price("truncated_laplace", sensitivity.l1, _widened(scale, sensitivity.l1, bounds))
-    return Price("laplace", sensitivity.l1, scale)
+    plain = round_up(sensitivity.l1 / cost) if privacy.pure else root_up(sensitivity.l1**2 / (2 * cost))
+    if mechanism == "laplace" and not bounds:
+        return Price("laplace", sensitivity.l1, plain)
+    if not bounds:
+        raise ValueError("the exponential mechanism needs bounds")
+    if mechanism == "laplace" and privacy.pure:
+        return Price("truncated_laplace", sensitivity.l1, _widened(plain, sensitivity.l1, bounds))
+    return Price("truncated_laplace", sensitivity.l1, price_pick(cost, sensitivity.l1, privacy.pure).scale)
 
 
 def price_pick(cost: Fraction, sensitivity: int, pure: bool, exact_law: bool = False) -> Price:
