@@ -36,12 +36,12 @@ def header_rank(rows: Sequence[Sequence[str]], request: Request) -> tuple[float,
 
 def is_a_record(first: Sequence[str], rest: Sequence[Sequence[str]]) -> bool:
     """For a draft: whether what would be the header looks like one more row, which must not be written down."""
-    for index, cell in enumerate(map(code, first)):
+    cells, like_data = {index: cell for index, cell in enumerate(map(code, first)) if cell}, 0
+    for index, cell in cells.items():
         below = {code(row[index]) for row in rest if index < len(row)}
         number = number_code(cell).lstrip("-").replace(".", "", 1).isdigit()
-        if cell and (cell in below or (number and not (len(cell) == 4 and "1900" <= cell <= "2100"))):
-            return True
-    return False
+        like_data += cell in below or (number and not (len(cell) == 4 and "1900" <= cell <= "2100"))
+    return 4 * like_data >= len(cells)
 
 
 def header_of(rows: Sequence[Sequence[str]], index: int, request: Request) -> tuple[Sequence[str], bool]:

@@ -4,7 +4,6 @@ import codecs
 import glob
 import os
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -36,17 +35,18 @@ def load_spec(path: str | Path, *, source: str | None = None, to: str | None = N
     except InputError as error:
         raise InputError(*(f"{path}{',' if one.startswith('line ') else ':'} {one}" for one in error.faults)) from None
 
+    folder = path.absolute().parent
     as_text: set[KeyPath] = set()
     for _ in range(2):  # the second time with what must be text, such as a column named 2019, left as it was typed
         data = plain_data(root, as_text)
         marks = _take_marks(data)
-        _place(data, path.absolute().parent, source, to)
-        spec, errors = _validated(Spec, data)
+        _place(data, folder, source, to)
+        spec, errors = _validated(Spec, data, folder)
         wants_text = [error for error in errors if error["type"] == "string_type" and error["input"] is not None]
         if not (as_text := {path_of(error, root) for error in wants_text}):
             break
 
-    faults = _all_faults(errors, data, root) + ([] if draft else marks)
+    faults = _all_faults(errors, data, root, folder) + ([] if draft else marks)
     found += [(fault.line(root), str(fault)) for fault in faults]
     if found:
         lines = [f"{path}, line {line}: {text}" for line, text in sorted(set(found))]
@@ -103,8 +103,6 @@ def _place(data: dict[str, Any], folder: Path, source: str | None, to: str | Non
         data["publish"] = {}
     if isinstance(block := data.get("publish"), dict) and isinstance(where := to or block.get("to"), str) and where:
         block["to"] = _absolute(where, Path.cwd() if to else folder)
-    if _has_own_model(data.get("model")) and str(folder) not in sys.path:
-        sys.path.append(str(folder))  # last, so that a file beside the spec shadows nothing
 
 
 def _absolute(location: str, base: Path) -> str:
@@ -116,26 +114,22 @@ def _absolute(location: str, base: Path) -> str:
         return str(base / location)
 
 
-def _has_own_model(model: Any) -> bool:
-    if isinstance(model, dict):
-        return model.get("family") == "custom" or _has_own_model(list(model.values()))
-    return isinstance(model, list) and any(map(_has_own_model, model))
-
-
-def _validated(kind: type[BaseModel], data: dict[str, Any]) -> tuple[BaseModel | None, list[ErrorDetails]]:
+def _validated(
+    kind: type[BaseModel], data: dict[str, Any], folder: Path
+) -> tuple[BaseModel | None, list[ErrorDetails]]:
     try:
-        return kind.model_validate(data), []
+        return kind.model_validate(data, context={"folder": folder}), []
     except ValidationError as error:
         return None, error.errors(include_url=False)
 
 
-def _all_faults(errors: list[ErrorDetails], data: dict[str, Any], root: Node) -> list[Fault]:
+def _all_faults(errors: list[ErrorDetails], data: dict[str, Any], root: Node, folder: Path) -> list[Fault]:
     """Pydantic compares keys with each other only once each is sound. Here the sound ones are compared anyway."""
     unsound = {error["loc"][0] for error in errors if error["loc"]}
     extra = []
     if unsound and "columns" not in unsound:
         sound = {key: data[key] for key in Design.model_fields.keys() & data.keys() - unsound}
-        compared = explain(_validated(Design, {"privacy": {"epsilon": 1}, **sound})[1], root)
+        compared = explain(_validated(Design, {"privacy": {"epsilon": 1}, **sound}, folder)[1], root)
         stood_in = bool(unsound & Design.model_fields.keys())
         extra = [fault for fault in compared if not stood_in or fault.path[:1] in _NEED_ONLY_COLUMNS]
     # What a default budget copied from `name` or `privacy` is at fault there alone.

@@ -1,0 +1,65 @@
+"""`modips check`: read and validate the source, and spend nothing."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from modips_cli.console import err, out, print_json, progress
+
+if TYPE_CHECKING:
+    from modips_io.sources.survey import Survey
+    from modips_io.spec import Spec
+
+
+def check(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The release spec.")],
+    source: Annotated[str | None, typer.Option(metavar="PATH", help="Read this instead of the spec's source.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the count of every level and bin as JSON.")] = False,
+) -> None:
+    """Read and validate the source. It spends nothing, and what it shows is confidential."""
+    from modips_io.sources import open_source
+    from modips_io.sources.survey import survey
+    from modips_io.spec import load_spec
+
+    loaded = load_spec(spec, source=source, draft=True)
+    opened = open_source(loaded, on_terminal=True)
+    with progress("Reading the source") as advance:
+        found = survey(loaded, opened, advance)
+    if as_json:
+        rules = {"rules": {str(index): count for index, count in enumerate(found.broken)}} if found.broken else {}
+        print_json({"rows": found.rows, "columns": found.cells, **rules})
+    else:
+        _print(found, loaded)
+    err.print("These counts are exact and confidential. Tuning the spec on them is spending that no ledger sees.")
+
+
+def _print(found: "Survey", spec: "Spec") -> None:
+    from rich.table import Table
+
+    from modips_engine.domain.encoding.reading import Status
+
+    kinds = {
+        "missing": Status.MISSING,
+        "clamped": Status.CLAMPED,
+        "unknown, made missing": Status.REPLACED,
+        "unknown, dropped": Status.DROPPED,
+    }
+    kinds = {title: kind for title, kind in kinds.items() if any(counts[kind] for counts in found.outcomes.values())}
+    table = Table("column", "type", box=None, pad_edge=False)
+    for title in ("cells in use", *kinds):
+        table.add_column(title, justify="right")
+    for name, column in spec.columns.items():
+        counts = list(found.cells[name].values())
+        outcomes = [f"{count:,}" if (count := found.outcomes[name][kind]) else "" for kind in kinds.values()]
+        table.add_row(name, column.type, f"{sum(map(bool, counts))} of {len(counts)}", *outcomes)
+    out.print(table)
+    out.print(f"\nThe source fits the spec. Rows that a release would use: {found.rows:,} of {found.read:,}.")
+    if found.dropped:
+        out.print(f"Rows left out by `unknown: drop`: {found.dropped:,}.")
+    if over := found.read - found.dropped - found.rows:
+        out.print(f"Rows left out because their unit has more than `max_rows`: {over:,}.")
+    for index, count in enumerate(found.broken):
+        out.print(f"Rows that break rules.{index} ({', '.join(spec.rules[index].names)}): {count:,}.")
+    if any(found.broken):
+        out.print("They do not stop a release, and no synthetic row will break a rule.")

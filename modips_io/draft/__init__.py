@@ -1,0 +1,1 @@
+"""A first spec, drafted from a file for its curator to review."""
