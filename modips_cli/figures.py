@@ -18,13 +18,14 @@ def show_figures(header: Sequence[str], rows: Iterable[Sequence[str]], labels: i
         out.print(f"  {'  '.join(cells)}".rstrip())
 
 
-def spell(value: float | str | None) -> str:
-    """Four significant digits, or all of a large number's whole part."""
+def spell(value: float | str | None, error: float | None = None) -> str:
+    """Four significant digits, all of the whole part, and enough decimals to show two digits of the standard error."""
     if value is None or isinstance(value, str):
         return value or "-"
     if not 1e-5 <= abs(value) < 1e15:
         return f"{value:.4g}"
-    return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
+    finest = min(abs(value) / 1000, error / 10 if error else math.inf)
+    return f"{value:,.{min(max(0, -math.floor(math.log10(finest))), 9)}f}"
 
 
 def weighting(weight: str | None) -> str:

@@ -10,7 +10,7 @@ from modips_cli.figures import show_figures, spell, weighting
 from modips_engine.errors import InputError
 
 if TYPE_CHECKING:
-    from modips_engine.inference.analysis import Answer
+    from modips_engine.inference.analysis import Answer, Figure
 
 Several = list[str] | None
 
@@ -61,17 +61,19 @@ def analyze(
 
     if as_json:
         about = {"release_id": loaded.manifest.release_id, "sets": len(sets), "level": level, "weight": scope.weight}
+        about["note"] = weighting(scope.weight)
         print_json(about | {"where": conditions, "results": list(map(asdict, answers)), "warnings": general})
         return
     out.print(f"{loaded.manifest.name} {loaded.manifest.release_id}, sets: {len(sets)}. {weighting(scope.weight)}")
     if conditions:
         out.print(f"Rows with {' and '.join(conditions)}.")
     for each in answers:
-        _show(each, level if support.sanitizations > 1 else None)
+        column = domain.columns.get(each.subject) if each.kind == "mean" else None
+        _show(each, level if support.sanitizations > 1 else None, dated=bool(column and column.type == "date"))
     _warn(answers, general)
 
 
-def _show(answer: "Answer", level: float | None) -> None:
+def _show(answer: "Answer", level: float | None, dated: bool) -> None:
     out.print(f"\n{_TITLES[answer.kind]} {answer.subject}")
     if not answer.figures:
         return
@@ -79,10 +81,21 @@ def _show(answer: "Answer", level: float | None) -> None:
     titles = ["estimate", *(["std. error", f"{100 * level:g}% low", "high"] if level else [])]
     rows = []
     for figure in answer.figures:
-        numbers = [figure.estimate, figure.standard_error, figure.low, figure.high][: len(titles)]
-        cells = [f"{n:.4f}" if answer.kind == "share" and n is not None else spell(n) for n in numbers]
+        cells = _cells(figure, answer.kind, dated)[: len(titles)]
         rows.append([*figure.group.values(), figure.term, *cells, "small" if figure.small else ""])
     show_figures([*labels, *titles, ""], rows, len(labels))
+
+
+def _cells(figure: "Figure", kind: str, dated: bool) -> list[str]:
+    import numpy as np
+
+    def shown(value: float | None, dated: bool) -> str:
+        if value is not None and dated:
+            return str(np.datetime64(round(value), "D"))
+        return f"{value:.4f}" if value is not None and kind == "share" else spell(value, figure.standard_error)
+
+    error = shown(figure.standard_error, False) + " days" * dated
+    return [shown(figure.estimate, dated), error, shown(figure.low, dated), shown(figure.high, dated)]
 
 
 def _warn(answers: list["Answer"], general: list[str]) -> None:

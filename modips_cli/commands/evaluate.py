@@ -55,7 +55,7 @@ def evaluate(
         evaluation = compare(table, sets, domain, regressions=regressions, weight=weight, draws=draws)
     if as_json:
         about = {"confidential": True, "notice": _NOTICE, "release_id": loaded.manifest.release_id, "weight": weight}
-        print_json(about | asdict(evaluation))
+        print_json(about | {"note": weighting(weight)} | asdict(evaluation))
     else:
         out.print(f"{_NOTICE}\n\n{loaded.manifest.name} {loaded.manifest.release_id}. {weighting(weight)}")
         _show(evaluation)

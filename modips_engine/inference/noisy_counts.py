@@ -26,28 +26,32 @@ class TableNoise:
 
 
 def count_tables(outcomes: Iterable[Outcome], axes: Mapping[str, Axis]) -> dict[TableNoise, Floats]:
-    """The measured tables over the model's own cells. Repeats of a table are averaged by inverse variance."""
+    """The measured tables over the model's own cells: a column that was counted in other cells is summed out.
+
+    A count table has whole values and a labelled dimension for each column. Repeats are averaged by inverse variance.
+    """
     repeats = defaultdict(list)
     for outcome in outcomes:
-        cells = tuple(axes[name].labels if name in axes else None for name in outcome.columns)
-        counted = outcome.step == 1 and outcome.values.shape == tuple(map(len, outcome.labels))
-        if counted and cells and cells == outcome.labels and outcome.deviation > 0:
-            repeats[outcome.columns].append(outcome)
-    tables = {}
-    for columns, measured in repeats.items():
-        counts, deviation = _average([each.estimate for each in measured], [each.deviation**2 for each in measured])
-        tables[TableNoise(columns, counts.shape, deviation)] = counts
-    return tables
+        shape, names = outcome.values.shape, outcome.columns
+        if outcome.step != 1 or len(shape) != len(names) or shape != tuple(map(len, outcome.labels)):
+            continue
+        labelled = zip(names, outcome.labels, strict=True)
+        kept = tuple(name for name, cells in labelled if name in axes and cells == axes[name].labels)
+        if kept and outcome.deviation > 0:
+            noise = TableNoise(names, shape, outcome.deviation)
+            repeats[kept].append((_margin(outcome.estimate, names, kept), noise.margin_variance(kept)))
+    averages = {columns: _average(margins) for columns, margins in repeats.items()}
+    return {TableNoise(columns, counts.shape, deviation): counts for columns, (counts, deviation) in averages.items()}
 
 
 def column_counts(tables: Mapping[TableNoise, Floats], name: str) -> tuple[Floats, float] | None:
     """A column's noisy counts and their deviation, from every table that holds it."""
-    holding = [noise for noise in tables if name in noise.columns]
     margins = [
-        tables[noise].sum(axis=tuple(index for index, other in enumerate(noise.columns) if other != name))
-        for noise in holding
+        (_margin(counts, noise.columns, [name]), noise.margin_variance([name]))
+        for noise, counts in tables.items()
+        if name in noise.columns
     ]
-    return _average(margins, [noise.margin_variance([name]) for noise in holding]) if holding else None
+    return _average(margins) if margins else None
 
 
 def margin_deviation(tables: Iterable[TableNoise], names: Collection[str]) -> float | None:
@@ -56,6 +60,11 @@ def margin_deviation(tables: Iterable[TableNoise], names: Collection[str]) -> fl
     return 1 / math.sqrt(precision) if precision else None
 
 
-def _average(estimates: Sequence[Floats], variances: Sequence[float]) -> tuple[Floats, float]:
-    precisions = 1 / np.array(variances)
-    return np.average(estimates, axis=0, weights=precisions), float(precisions.sum() ** -0.5)
+def _margin(counts: Floats, columns: Sequence[str], kept: Collection[str]) -> Floats:
+    return np.asarray(counts.sum(axis=tuple(index for index, name in enumerate(columns) if name not in kept)))
+
+
+def _average(estimates: Sequence[tuple[Floats, float]]) -> tuple[Floats, float]:
+    """From estimates with their variances, their average with its deviation."""
+    precisions = np.array([1 / variance for _, variance in estimates])
+    return np.average([each for each, _ in estimates], axis=0, weights=precisions), float(precisions.sum() ** -0.5)

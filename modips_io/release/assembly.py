@@ -7,6 +7,7 @@ from pathlib import Path
 
 from modips_engine import stages
 from modips_engine.design import Design
+from modips_engine.errors import OutputError
 from modips_engine.inference.noisy_counts import count_tables
 from modips_engine.privacy.journal import Outcome
 from modips_io.release.datapackage import datapackage
@@ -51,11 +52,9 @@ def assemble(
     A file that an earlier attempt wrote is kept as it is, because a store may hold it already.
     """
     folder, formats = staged.folder, tuple(each for each in FORMATS if each in ("parquet", *formats))
-    if (folder / MANIFEST).exists():
-        earlier = Manifest.parse((folder / MANIFEST).read_bytes())
-        if earlier.formats == formats and all((folder / file).exists() for file in earlier.files):
-            return earlier
-        (folder / MANIFEST).unlink()
+    if (earlier := _sound_manifest(staged)) and earlier.formats == formats:
+        return earlier
+    (folder / MANIFEST).unlink(missing_ok=True)
 
     if not (folder / MEASUREMENTS).exists():
         write_measurements(folder / MEASUREMENTS, outcomes)
@@ -89,6 +88,19 @@ def assemble(
     manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, [REPORT, DATAPACKAGE])})
     write_text(folder / MANIFEST, manifest.to_json())
     return manifest
+
+
+def _sound_manifest(staged: Staged) -> Manifest | None:
+    """An earlier attempt's manifest, if its files are whole. A damaged one is removed, to be made again."""
+    try:
+        manifest = Manifest.parse((staged.folder / MANIFEST).read_bytes())
+    except (FileNotFoundError, OutputError):
+        return None
+    made = {staged.folder / name: entry.sha256 for name, entry in manifest.files.items() if name not in staged.sets}
+    damaged = [path for path, expected in made.items() if not path.exists() or sha256(path) != expected]
+    for path in damaged:
+        path.unlink(missing_ok=True)
+    return None if damaged else manifest
 
 
 def _guarantee(design: Design, outcomes: Sequence[Outcome]) -> Guarantee:

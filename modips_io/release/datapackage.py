@@ -66,8 +66,6 @@ def _field(name: str, column: Column) -> dict[str, Any]:
     field: dict[str, Any] = {"name": name} | ({"title": column.label} if column.label else {})
     labels, required = column.labels or {}, {"required": not column.nullable}
     if column.numeric:
-        if labels:
-            field["description"] = "; ".join(f"{value}: {label}" for value, label in labels.items())
         bounds = {"minimum": column.min, "maximum": column.max}
         if column.type == "integer":
             bounds = {"minimum": int(column.lower), "maximum": int(column.upper)}

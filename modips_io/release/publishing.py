@@ -41,8 +41,8 @@ def publish(folder: Path, store: Store) -> Published:
             store.put(f"{prefix}/{name}", folder / name)
         elif store.sha256(f"{prefix}/{name}") != entry.sha256:
             raise OutputError(
-                f"{folder / name} is missing or does not match the manifest. Restore it from a backup, or pay for a "
-                "fresh release with --again."
+                f"{folder / name} is missing or does not match the manifest. Run `modips release` again, which "
+                "rebuilds what it can at no cost."
             )
     store.put(f"{prefix}/{MANIFEST}", text)
     _advance_latest(store, manifest, text)

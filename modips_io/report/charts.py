@@ -12,6 +12,7 @@ from modips_engine.inference.noisy_counts import TableNoise, column_counts
 
 MOST_BARS = 40
 
+_WIDEST_LABEL = 20
 _REACH = 1.96  # deviations on each side of a noisy count
 
 
@@ -29,6 +30,11 @@ class Chart:
     bars: tuple[Bar, ...]
     left_out: int
     error: float | None  # half the length of an error bar
+
+    @property
+    def label_width(self) -> int:
+        """In widths of a digit. A longer label wraps."""
+        return min(max(6, *(len(bar.label) + 1 for bar in self.bars)), _WIDEST_LABEL)
 
     def position(self, count: float) -> str:
         """Where a count lies along the chart, as an SVG length."""
@@ -54,7 +60,7 @@ def column_charts(
 
 def _chart(axis: Axis, column: Column, synthetic: Floats, measured: tuple[Floats, float] | None) -> Chart:
     labels = list(axis.labels)
-    for code, level in enumerate(() if column.numeric else column.categories):
+    for code, level in enumerate(column.categories):
         if label := (column.labels or {}).get(level):
             labels[code] = f"{labels[code]} {label}"
     shown = np.sort(np.argsort(-synthetic, kind="stable")[:MOST_BARS])

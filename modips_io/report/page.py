@@ -46,6 +46,7 @@ def _template() -> Template:
         "exact": wording.exact,
         "odds_factor": wording.odds_factor,
         "rule": wording.rule,
+        "stage": wording.stage,
     }
     return templates.get_template("report.html.jinja")
 

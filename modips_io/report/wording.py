@@ -3,6 +3,25 @@
 import math
 from typing import Any
 
+_STAGES = {
+    "bins": "Choosing bins",
+    "candidates": "Choosing the model",
+    "missing": "Missing outcomes",
+    "one_way": "Counting each column",
+    "pilot": "A first, rough fit",
+    "posterior": "The model's parameters",
+    "preserve": "Counting preserved tables",
+    "rows": "Counting rows",
+    "selection": "Choosing tables",
+    "shape": "Values within bins",
+    "tables": "Counting tables",
+    "utility": "Measuring accuracy",
+}
+
+
+def stage(name: str) -> str:
+    return _STAGES.get(name) or name.replace("_", " ").capitalize()
+
 
 def count(value: float) -> str:
     return f"{round(value):,}".replace("-", "−")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.domain.columns import Column, Level, as_number
+from modips_engine.domain.columns import Column, as_number
 from modips_engine.domain.table import Table
 from modips_io.release.sets import stored_levels
 
@@ -53,23 +53,21 @@ def _stata_variable(values: NDArray[Any], column: Column) -> _Variable:
     if column.type == "date":
         return _Variable(values - _STATA_EPOCH, {}, "%td")
     if column.numeric:
-        labels = {int(value): label for value, label in (column.labels or {}).items() if _is_stata_integer(value)}
-        return _Variable(values, labels)
+        return _Variable(values, {})
     levels, labels = _levels(column)
-    if labels and not all(map(_is_stata_integer, levels)):
+    if labels and not all(isinstance(level, int) and abs(level) <= _STATA_INTEGERS for level in levels):
         labels = {number: labels.get(level, str(level)) for number, level in enumerate(levels, start=1)}
         levels = list(labels)
-    return _Variable(_at(levels, values), {int(level): label for level, label in labels.items()})
+    return _Variable(_at(levels, values), labels)
 
 
 def _spss_variable(values: NDArray[Any], column: Column) -> _Variable:
     if column.type == "date":
         return _Variable((values - _SPSS_EPOCH) * 86_400, {}, "SDATE10")
     if column.numeric:
-        labels = {value: label for value, label in (column.labels or {}).items() if not isinstance(value, str)}
         decimals = 0 if column.type == "integer" else 4 if column.decimals is None else column.decimals
         width = max(len(f"{bound:.{decimals}f}") for bound in (column.lower, column.upper))
-        return _Variable(values, labels, f"F{min(width + 1, 40)}.{decimals}")
+        return _Variable(values, {}, f"F{min(width + 1, 40)}.{decimals}")
     levels, labels = _levels(column)
     width = max(len(str(level)) for level in levels)
     return _Variable(_at(levels, values), labels, f"F{width}.0" if isinstance(levels[0], int) else None)
@@ -90,10 +88,6 @@ def _at(levels: list[Any], codes: NDArray[Any]) -> Any:
     if isinstance(levels[0], str):
         return np.array([*levels, ""], dtype=object)[codes]
     return np.array([*levels, np.nan])[codes]
-
-
-def _is_stata_integer(value: Level) -> bool:
-    return not isinstance(value, str) and value == int(value) and abs(value) <= _STATA_INTEGERS
 
 
 def _contents(

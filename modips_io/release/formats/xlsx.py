@@ -46,7 +46,7 @@ def _codebook(columns: Mapping[str, Column]) -> Iterator[Sequence[Any]]:
     for name, column in columns.items():
         yield name, column.label, column.type
         labels = column.labels or {}
-        for value in column.categories or labels:
+        for value in column.categories:
             yield name, None, None, str(value) if _needs_text(column) else value, labels.get(value)
 
 

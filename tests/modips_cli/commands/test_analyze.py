@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import pytest
 from statsmodels.regression.linear_model import OLS
@@ -87,6 +89,11 @@ def test_with_no_question_every_column_is_described(release):
     result = modips("analyze", release)
     assert "unweighted" in result.stdout
     assert all(f" of {name}\n" in result.stdout for name in COLUMNS)
+
+
+def test_the_mean_of_a_date_is_shown_as_a_date(release):
+    days = np.mean([np.nanmean(table["moved"]) for table in SETS])
+    assert f"moved  {datetime.date(1970, 1, 1) + datetime.timedelta(round(days))} " in modips("analyze", release).stdout
 
 
 def test_small_shares_and_small_groups_are_marked(release):

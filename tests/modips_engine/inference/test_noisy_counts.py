@@ -30,3 +30,9 @@ def test_sums_and_tables_over_other_cells_are_not_counts():
     counts = measured(("sex",), [1, 2], 1.0)
     others = [replace(counts, step=0.5), replace(counts, labels=()), replace(counts, labels=(("a", "b"),))]
     assert count_tables(others, AXES) == {}
+
+
+def test_a_column_in_merged_cells_is_summed_out():
+    pair = measured(("age", "sex"), [[10, 20], [30, 40]], 2.0)
+    [(noise, counts)] = count_tables([replace(pair, labels=(("young", "old"), AXES["sex"].labels))], AXES).items()
+    assert (noise.columns, noise.deviation, counts.tolist()) == (("sex",), pytest.approx(8**0.5), [40, 60])

@@ -57,6 +57,16 @@ def test_a_retry_writes_the_same_bytes(tmp_path):
     assert (staged.folder / "sets/set-01.sav").stat().st_mtime_ns == stamp
 
 
+@pytest.mark.parametrize("name", ["manifest.json", "report.html", "sets/set-01.csv"])
+def test_a_damaged_file_is_made_again(tmp_path, name):
+    staged, assemble = staged_release(tmp_path / "staging")
+    assemble(formats=["csv"])
+    first = contents(staged.folder)
+    (staged.folder / name).write_text("damaged")
+    assemble(formats=["csv"])
+    assert contents(staged.folder) == first
+
+
 def test_measurements_hold_each_noisy_cell_and_each_pick(tmp_path):
     labels = (("a", "b"), ("x", "y", "z"))
     outcomes = [
