@@ -1,8 +1,9 @@
 """A published release, as an analyst uses it. It needs no ledger and no source."""
 
 import hashlib
+import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from modips_engine.domain.columns import Column
 from modips_engine.domain.encoding import to_frame
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
@@ -36,7 +38,8 @@ class Release:
 
     @cached_property
     def sets(self) -> list["pd.DataFrame"]:
-        return [to_frame(table, self.manifest.domain) for table in coded_sets(self, self.manifest.domain)]
+        columns = self.manifest.domain
+        return [_for_modelling(to_frame(table, columns), columns) for table in coded_sets(self, columns)]
 
     @cached_property
     def measurements(self) -> "pd.DataFrame":
@@ -86,3 +89,13 @@ def support_of(manifest: Manifest) -> Support:
         outcomes=[str(each["outcome"]) for each in manifest.model.used if each.get("family") == "logistic"],
         has_units=manifest.privacy.unit is not None,
     )
+
+
+def _for_modelling(frame: "pd.DataFrame", columns: Mapping[str, Column]) -> "pd.DataFrame":
+    """statsmodels' formulas fail on pandas' nullable types, so missing becomes NaN wherever no code is lost by it."""
+    for name, column in columns.items():
+        if frame[name].dtype == "boolean":
+            frame[name] = frame[name].to_numpy(object, na_value=math.nan)
+        elif frame[name].dtype == "Int64" and all(float(level) == level for level in column.categories):
+            frame[name] = frame[name].astype(float)
+    return frame

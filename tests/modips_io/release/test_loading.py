@@ -9,7 +9,7 @@ from statsmodels.regression.linear_model import OLS
 from modips_engine.errors import InputError, OutputError
 from modips_io import load_release
 from tests.support.cli import modips
-from tests.support.releases import people, published_release
+from tests.support.releases import people, published_release, uniform_rows
 
 FORMAT_1 = Path(__file__).with_name("format-1")  # never regenerate it: every later version must read it as it is
 
@@ -63,3 +63,16 @@ def test_a_nested_release_pools_by_the_nested_rule(tmp_path):
     pooled = release.pool(lambda frame: OLS.from_formula("income ~ age + region", frame).fit())
     assert pooled.sanitizations == 2
     assert pooled.summary().loc["age", "estimate"] == pytest.approx(0.5, abs=0.05)
+
+
+def test_statsmodels_takes_columns_with_missing_values_and_long_codes_stay_exact(tmp_path):
+    columns = {
+        "count": {"type": "integer", "min": 0, "max": 9, "missing": "?"},
+        "code": {"type": "categorical", "levels": [1, 2], "missing": "?"},
+        "yes": {"type": "boolean", "missing": "?"},
+        "long": {"type": "categorical", "levels": [2**60 + 1], "missing": "?"},
+    }
+    release = load_release(published_release(tmp_path, [uniform_rows(columns, seed, 90) for seed in (0, 1)], columns))
+    pooled = release.pool(lambda frame: OLS.from_formula("count ~ C(code) + yes", frame).fit())
+    assert pooled.names == ("Intercept", "C(code)[T.2.0]", "yes[T.True]")
+    assert set(release.sets[0]["long"].dropna()) == {2**60 + 1}
