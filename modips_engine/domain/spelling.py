@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_STRAIGHT = str.maketrans("‘’“”–", "''\"\"-")
 _WHOLE = re.compile(r"([+-]?[0-9]+)[.,]0{1,2}|([+-]?[0-9]+)\.0+")
-_NUMBER = re.compile(r"([+-]?)(?=[.,]?[0-9])0*([0-9]*)(?:[.,]([0-9]*))?")
+_NUMBER = re.compile(r"([+-]?)(?=[.,]?[0-9])0*([0-9]*)(?:(?:\.|,(?![0-9]{3}$))([0-9]*))?")
 
 BOOLEANS = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "on", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí"], True),
@@ -28,9 +29,9 @@ def code(value: object) -> str:
     return text.lower() if text.lower() in ("true", "false") else text
 
 
-def number_code(value: object) -> str:
-    """A code as a spreadsheet would keep it, with no leading or trailing zeros."""
-    text = code(value)
+def loose_code(value: object) -> str:
+    """A code as a spreadsheet may have saved it: with other zeros at its ends, or with curly quotes."""
+    text = code(value).translate(_STRAIGHT)
     if not (number := _NUMBER.fullmatch(text)):
         return text
     sign, whole, fraction = number.groups("")

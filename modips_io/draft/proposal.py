@@ -79,7 +79,8 @@ def _is_identifier(profile: Profile, attempt: Attempt | None) -> bool:
     if attempt.column.type == "date" or attempt.decimals or max(profile.counts.values()) > 1 or different < 20:
         return False
     # Whole numbers that never repeat: a running number, or long numbers of one length.
-    return attempt.high - attempt.low < 2 * profile.filled or (attempt.low >= 1e6 and attempt.high < 10 * attempt.low)
+    running = attempt.high - attempt.low < 2 * profile.filled and (attempt.low in (0, 1) or different > 100)
+    return running or (attempt.low >= 1e6 and attempt.high < 10 * attempt.low)
 
 
 def _holds_codes(profile: Profile, attempt: Attempt) -> bool:
@@ -106,8 +107,10 @@ def _categorical(name: str, profile: Profile) -> Proposal:
     levels = [as_level(text) for text in labels.keys() | seen.keys() - set(rare)]
     if not levels:
         return Proposal(name, note=f"no level has {FEW_ROWS} rows; list its `levels` from the codebook", rare=rare)
+    if any(isinstance(level, str) for level in levels):
+        levels = list(map(str, levels))
     # Sorted, because their order of appearance or of frequency would tell of the rows too.
-    levels.sort(key=lambda level: (isinstance(level, str), level))
+    levels.sort()
     keys = {"type": "categorical", "levels": levels, **_missing(profile, tokens)}
     keys |= {"unknown": "missing"} if rare else {}
     keys |= {"labels": {level: labels[str(level)] for level in levels if str(level) in labels}} if labels else {}

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from modips_engine.domain.columns import Column
+from modips_engine.domain.spelling import locate
 from modips_io.sources.parts import Field, Opener, Part, Request, Rows
 from modips_io.sources.text import Recoder, as_bytes, open_text, read_block, read_line
 
@@ -20,8 +22,8 @@ def open_fixed_width(opener: Opener, request: Request) -> Part:
 def _read(opener: Opener, request: Request, places: Sequence[int]) -> Iterator[Rows]:
     spans = list((request.settings.positions or {}).values())
     width, recoder = max(last for _, last in spans), Recoder(request)
-    # Editors strip the spaces at the end of a line. That can take away only the padding, or cells that are missing.
-    required = [spans[place][0] for name, place in zip(request.names, places, strict=False) if _required(name, request)]
+    by_place = {at[0]: name for name, at in locate(request.names, request.settings.positions or ()).items() if at}
+    columns = [request.columns.get(by_place.get(place, "")) for place in places]
     done = request.settings.skip_rows or 0
     with open_text(opener, request) as stream:
         for _ in range(done):
@@ -33,15 +35,19 @@ def _read(opener: Opener, request: Request, places: Sequence[int]) -> Iterator[R
             numbers = done + 1 + np.flatnonzero([bool(line.strip()) for line in (*lines, unfinished)])
             done += len(lines)
             records = [line for line in (*lines, unfinished) if line.strip()]
-            short = np.flatnonzero(np.fromiter(map(len, records), int) < max(required, default=0))
-            if len(short):
-                raise request.fault(_SHORT, int(numbers[short[0]]))
+            for index in np.flatnonzero(np.fromiter(map(len, records), int) < width):
+                if any(_is_cut(records[index], spans[at], column) for at, column in zip(places, columns, strict=True)):
+                    raise request.fault(_SHORT, int(numbers[index]))
             cells = _cut(records, [spans[place] for place in places], text.isascii())
             yield Rows([recoder.column(column.dictionary_encode()) for column in cells], numbers.tolist)
 
 
-def _required(name: str, request: Request) -> bool:
-    return name not in request.columns or not request.columns[name].nullable
+def _is_cut(line: str, span: tuple[int, int], column: Column | None) -> bool:
+    """Editors strip the spaces at the end of a line. That can take away only padding, or a cell that is missing."""
+    cell = line[span[0] - 1 : span[1]]
+    if not cell.strip():
+        return not cell and not (column and column.nullable)
+    return len(line) < span[1] and cell.startswith(" ") and bool(column and column.numeric)
 
 
 def _cut(records: list[str], spans: list[tuple[int, int]], ascii_only: bool) -> list[pa.Array]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from modips_engine.domain.spelling import code, locate, number_code
+from modips_engine.domain.spelling import code, locate, loose_code
 from modips_io.sources.parts import Request
 
 
@@ -39,7 +39,7 @@ def is_a_record(first: Sequence[str], rest: Sequence[Sequence[str]]) -> bool:
     cells, like_data = {index: cell for index, cell in enumerate(map(code, first)) if cell}, 0
     for index, cell in cells.items():
         below = {code(row[index]) for row in rest if index < len(row)}
-        number = number_code(cell).lstrip("-").replace(".", "", 1).isdigit()
+        number = loose_code(cell).lstrip("-").replace(".", "", 1).isdigit()
         like_data += cell in below or (number and not (len(cell) == 4 and "1900" <= cell <= "2100"))
     return 4 * like_data >= len(cells)
 

@@ -4,33 +4,52 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from modips_io.sources.parts import MAX_CELL_BYTES, Request
-from modips_io.sources.text import read_block, read_line
+import pyarrow as pa
+import pyarrow.compute as pc
 
-_INSIDE = r'[^"]*+(?:""[^"]*+)*+'
-_STILL_OPEN = re.compile(_INSIDE)
+from modips_io.sources.parts import MAX_CELL_BYTES, Request
+from modips_io.sources.text import as_bytes, read_block, read_line
+
+_INSIDE = re.compile(r'[^"]*(?:""[^"]*)*')
 _BAD_QUOTE = 'a cell opens with a quote that is not closed at its end; write a quote inside a quoted cell as ""'
 
 
 def whole_records(stream: IO[str], separator: str, line: int, request: Request) -> Iterator[tuple[str, int]]:
     """Blocks of whole records with no spaces around quoted cells, each with the number of its first line."""
-    edge = f"{re.escape(separator)}\n"
-    quoted = rf'(?<![^{edge}]) *+("{_INSIDE}") *+(?=[{edge}])'
+    edge = rf"\x{ord(separator):02x}\n"
     # A quote in the middle of a cell, as in 5'10", is an ordinary character.
-    sound = re.compile(rf'(?:{quoted}[{edge}]|(?! *+")[^{edge}]*+[{edge}])*+')
-    tight = re.compile(rf'[^"]*+(?:(?<![^{edge}])"{_INSIDE}"(?=[{edge}])[^"]*+)*+')
+    sound = rf'^(?:(?:"(?:[^"]|"")*"| *(?:[^" {edge}][^{edge}]*)?)[{edge}])*$'
     while text := read_block(stream):
         text += "" if text.endswith("\n") else "\n"
-        if '"' in text and not tight.fullmatch(text):
-            end = 0
-            while (end := sound.match(text, end).end()) < len(text):  # type: ignore[union-attr]
-                rest = _rest_of_cell(stream) if _STILL_OPEN.fullmatch(text, text.index('"', end) + 1) else None
-                if rest is None:
-                    raise request.fault(_BAD_QUOTE, line + text.count("\n", 0, end))
-                text += rest
-            text = re.sub(quoted, r"\1", text)
+        if '"' in text and not pc.match_substring_regex(pa.scalar(as_bytes(text)), sound).as_py():
+            text = _cell_by_cell(text, stream, edge, line, request)
         yield text, line
         line += text.count("\n")
+
+
+def _cell_by_cell(text: str, stream: IO[str], edge: str, line: int, request: Request) -> str:
+    """Strips the spaces around each quoted cell, and reads on if the block ends inside one."""
+    opening, closing = re.compile(f'(?<![^{edge}]) *"'), re.compile(f'" *(?=[{edge}])')
+    pieces, done = [], 0
+    while opened := opening.search(text, done):
+        if _end_of_cell(text, opened.end()) == len(text):
+            pieces.append(text[done : opened.start()])
+            line += text.count("\n", 0, opened.start())
+            if not (rest := _rest_of_cell(stream)):
+                raise request.fault(_BAD_QUOTE, line)
+            text, done = text[opened.start() :] + rest, 0
+        elif closed := closing.match(text, _end_of_cell(text, opened.end())):
+            pieces += [text[done : opened.start()], text[opened.end() - 1 : closed.start() + 1]]
+            done = closed.end()
+        else:
+            raise request.fault(_BAD_QUOTE, line + text.count("\n", 0, opened.start()))
+    return "".join(pieces) + text[done:]
+
+
+def _end_of_cell(text: str, start: int) -> int:
+    inside = _INSIDE.match(text, start)
+    assert inside
+    return inside.end()
 
 
 def _rest_of_cell(stream: IO[str]) -> str | None:
@@ -39,6 +58,6 @@ def _rest_of_cell(stream: IO[str]) -> str | None:
     while length <= MAX_CELL_BYTES and (line := read_line(stream)):
         lines.append(line)
         length += len(line)
-        if not _STILL_OPEN.fullmatch(line):
+        if _end_of_cell(line, 0) < len(line):
             return "".join(lines).removesuffix("\n") + "\n"
     return None

@@ -33,14 +33,13 @@ def _scalar(text: str, path: KeyPath, root: Node) -> Any:
     match path:
         case ("columns", _, "levels", int()) | ("columns", _, "missing", int()):
             return as_level(text)
-        case ("columns", _, "missing") if text not in _BOOLEANS:
-            return as_level(text)
+        case ("columns", _, "missing"):
+            return _BOOLEANS.get(text, as_level(text))
         case ("columns", _, "labels", _):
             return text
         case ("rules", _, "when" | "then", name) | ("rules", _, "when" | "then", name, int()) if text not in _NULLS:
             kind = root.at("columns", name, "type")
-            if kind and kind.content == "categorical":
-                return as_level(text)
+            return as_level(text) if kind and kind.content == "categorical" else _BOOLEANS.get(text, _value(text))
     return _value(text)
 
 
@@ -51,6 +50,7 @@ def as_level(text: str) -> int | float | str:
 
 
 def _value(text: str) -> Any:
+    """`true` stays text, which a yes-or-no key accepts and a number's key does not take for 1."""
     if text in _NULLS:
         return None
     if _INTEGER.fullmatch(text):
@@ -60,4 +60,4 @@ def _value(text: str) -> Any:
     if _DATE.fullmatch(text):
         with contextlib.suppress(ValueError):
             return datetime.date.fromisoformat(text)
-    return _BOOLEANS.get(text, text)
+    return text

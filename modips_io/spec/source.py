@@ -33,8 +33,8 @@ def _date_format(pattern: str) -> str:
         year = datetime.datetime.strptime(sample.strftime(pattern), pattern).year
     except (ValueError, re.error):
         year = None
-    if year != sample.year:
-        raise ValueError('must be a strftime pattern with a year, such as "%d/%m/%Y"')
+    if year != sample.year and pattern != "excel":
+        raise ValueError('must be a strftime pattern with a year, such as "%d/%m/%Y", or excel')
     return pattern
 
 

@@ -12,7 +12,7 @@ from modips_engine.domain.encoding.dates import read_dates
 from modips_engine.domain.encoding.levels import Levels
 from modips_engine.domain.encoding.numbers import read_numbers
 from modips_engine.domain.encoding.reading import Notation, Reading, Status
-from modips_engine.domain.spelling import code, number_code, tidy
+from modips_engine.domain.spelling import code, loose_code, tidy
 
 _ANY_DATE = Column.model_validate({"type": "date", "min": "0001-01-01", "max": "9999-12-31"})
 _IF_UNKNOWN = {"missing": Status.REPLACED, "drop": Status.DROPPED}
@@ -27,7 +27,7 @@ class CellReader:
         tokens = {"", *map(tidy, column.missing or ())}
         tokens |= {value for value, label in notation.labels.items() if tidy(label) and tidy(label) in tokens}
         self._token_text = pa.array(sorted(tokens | set(map(code, tokens))), pa.string())
-        self._token_numbers = {number_code(token) for token in tokens}
+        self._loose_tokens = {loose_code(token) for token in tokens}
         if column.type == "date":
             self._token_values = read_dates(self._token_text, _ANY_DATE, notation).values
         else:
@@ -62,7 +62,7 @@ class CellReader:
             absent |= np.isin(reading.values, self._token_values)
         # Only now the slower comparisons, for the few cells that are still unread.
         unread = np.flatnonzero((reading.status == Status.UNREADABLE) & ~absent)
-        absent[unread] = [number_code(cell) in self._token_numbers for cell in text.take(unread).to_pylist()]
+        absent[unread] = [loose_code(cell) in self._loose_tokens for cell in text.take(unread).to_pylist()]
         reading.status[absent] = Status.MISSING
         return reading
 

@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 from modips_engine.domain.columns import Column, as_number
 from modips_engine.domain.encoding.reading import Notation, Reading, Status
 
+EXCEL_DAYS = "excel"  # the format of dates that a spreadsheet wrote as its count of days
+
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: month for month, name in enumerate(_MONTH_NAMES.split(), start=1) for size in (3, 4, 9)}
 _TIME = r"(?i)(T|,? +|:)[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?[ \x{202f}]*([ap]m)? *(Z|UTC|GMT|[+-][0-9:]{2,5})?$"
@@ -49,6 +51,8 @@ def _days(cell: str, pattern: str | None, lower: float, upper: float) -> tuple[f
 
 
 def _by_pattern(cell: str, pattern: str) -> list[datetime.date]:
+    if pattern == EXCEL_DAYS and (serial := re.fullmatch("([0-9]{1,6})([.,][0-9]+)?", cell)):
+        return [datetime.date(1899, 12, 30) + datetime.timedelta(days=int(serial[1]))]
     with contextlib.suppress(ValueError):
         date = datetime.datetime.strptime(cell, pattern).date()
         return _dates(f"{date.year % 100:02}", str(date.month), str(date.day)) if "%y" in pattern else [date]

@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from modips_engine.domain.columns import Column
 from modips_engine.domain.encoding.reading import Notation, Reading
-from modips_engine.domain.spelling import BOOLEANS, code, number_code
+from modips_engine.domain.spelling import BOOLEANS, code, loose_code
 
 
 class Levels:
-    """A cell is a level's code, else its value label, else the same number with other zeros.
+    """A cell is a level's code, else its value label, else its code as a spreadsheet may have saved it.
 
     A spelling that two levels share stands for neither.
     """
@@ -22,7 +22,7 @@ class Levels:
         own = {code(level): index for index, level in enumerate(column.categories)}
         labels = [(code(label), own[code(level)]) for level, label in (column.labels or {}).items()]
         self._exact = _unshared(labels) | own
-        self._loose = _unshared((number_code(text), index) for text, index in own.items())
+        self._loose = _unshared((loose_code(text), index) for text, index in own.items())
         self._file_labels = {code(value): code(label) for value, label in notation.labels.items()}
         # In a file that codes "1" as 0 and "2" as 1, or "No" as 1, a code must not be taken for a level.
         as_labels, as_codes = own.keys() & self._file_labels.values(), own.keys() & self._file_labels.keys()
@@ -41,7 +41,7 @@ class Levels:
                 return self._exact[spelling]
         if self._boolean:
             return BOOLEANS.get(label.casefold(), BOOLEANS.get(key.casefold(), np.nan))
-        return self._loose.get(number_code(key), np.nan)
+        return self._loose.get(loose_code(key), np.nan)
 
 
 def _unshared(spellings: Iterable[tuple[str, int]]) -> dict[str, int]:

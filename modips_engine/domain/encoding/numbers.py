@@ -30,11 +30,12 @@ def read_numbers(text: pa.Array, column: Column, notation: Notation) -> Reading:
     fits = {".": _possible(point, column), ",": _possible(comma, column)}
     settled = fits["."] != fits[","]
     has = {".": np.abs(point) < np.abs(comma), ",": np.abs(comma) < np.abs(point)}
-    if notation.separator == ",":
-        settled &= ~has["."]  # `1.234` in a plain CSV file is what it seems, in bounds or not
-    chosen = {mark: twofold & settled & fits[mark] for mark in ".,"}
     likely = _LIKELY_MARK.get(notation.separator, ".")
-    chosen[likely] |= twofold & ~settled & (has[likely] | (notation.separator == ","))
+    chosen = {mark: twofold & settled & fits[mark] for mark in ".,"}
+    chosen[likely] |= twofold & ~settled & has[likely]
+    if notation.separator == ",":
+        # Here `1.234` is what it seems, in bounds or not, and `1,234` is thousands unless the bounds object.
+        chosen = {".": twofold & (has["."] | ~chosen[","]), ",": np.zeros_like(twofold)}
 
     reading = Reading.of(np.where(only[","] | chosen[","], comma, point))
     reading.status[twofold & ~chosen["."] & ~chosen[","]] = Status.AMBIGUOUS
@@ -44,9 +45,8 @@ def read_numbers(text: pa.Array, column: Column, notation: Notation) -> Reading:
 
 def _bare(text: pa.Array) -> pa.Array:
     """Without currency signs, and with an ASCII minus in place of a typographic one or an accountant's brackets."""
-    text = pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]*\p{Sc}[\s\x{a0}]*", "", max_replacements=1)
-    text = pc.replace_substring(text, "\u2212", "-")
-    return pc.replace_substring_regex(text, r"^\((.*)\)$", r"-\1")
+    text = pc.replace_substring_regex(pc.replace_substring(text, "\u2212", "-"), r"^\((.*)\)$", r"-\1")
+    return pc.replace_substring_regex(text, r"^([+-]?)\p{Sc}\p{Zs}?|\p{Zs}?\p{Sc}$", r"\1")
 
 
 def _with_mark(text: pa.Array, mark: str) -> NDArray[np.float64]:

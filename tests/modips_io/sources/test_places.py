@@ -1,0 +1,143 @@
+import gzip
+import io
+import sqlite3
+import zipfile
+from contextlib import closing
+
+import pytest
+import sqlalchemy as sa
+
+from modips_engine.errors import InputError, ServiceError
+from modips_io.sources import open_source, read_table, source_state
+from modips_io.spec import load_spec
+from modips_io.store import s3_client
+from tests.support.postgres import free_port
+from tests.support.tables import ROWS, as_csv, frame, read, refusal, write_spec
+
+
+def zipped(members):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return out.getvalue()
+
+
+FILES = {
+    "in/a.csv": as_csv(ROWS[:1]).encode(),
+    "in/b.zip": zipped({"b.csv": as_csv(ROWS[1:2], delimiter=";"), "__MACOSX/._b.csv": "x", "README.txt": "x"}),
+    "in/later/c.parquet": frame()[2:].to_parquet(),
+    **dict.fromkeys(["in/_SUCCESS", "in/.hidden.csv", "in/d.csv.part", "in/README.md", "in2/a.csv"], b"no table"),
+}
+PATHS = {
+    "in": ROWS,
+    "in/": ROWS,
+    "in/a.csv": ROWS[:1],
+    "in/*.csv": ROWS[:1],
+    "i?/**/*.parquet": ROWS[2:],
+    "in/[ab].*": ROWS[:2],
+}
+
+
+def test_a_file_a_folder_or_a_glob_on_disk(tmp_path):
+    folder = tmp_path / "odd [name]"
+    for name, content in FILES.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    assert {path: read(folder, path=path) for path in PATHS} == PATHS
+    assert "no data file" in refusal(folder, path="nowhere/*.csv")
+
+
+def test_the_same_in_a_bucket_with_nothing_on_disk(tmp_path, bucket, monkeypatch):
+    client = s3_client()
+    for name, content in FILES.items():
+        client.put_object(Bucket=bucket, Key=name, Body=content)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "there is no temp folder"))
+    assert {path: read(tmp_path, path=f"s3://{bucket}/{path}") for path in PATHS} == PATHS
+    assert "no bucket" in refusal(tmp_path, path="s3://no-such-bucket/x")
+
+
+def test_an_object_that_is_replaced_stops_the_run(tmp_path, bucket):
+    s3_client().put_object(Bucket=bucket, Key="a.csv", Body=as_csv())
+    spec = load_spec(write_spec(tmp_path, f"s3://{bucket}/a.csv"))
+    source = open_source(spec)
+    s3_client().put_object(Bucket=bucket, Key="a.csv", Body=as_csv(ROWS[::-1]))
+    with pytest.raises(InputError, match="changed while"):
+        read_table(spec, source)
+
+
+def test_a_bucket_that_refuses_is_a_service_failure(tmp_path, bucket, s3_faults):
+    s3_faults.hook = lambda environ, start: start("403 Forbidden", []) and [b""]
+    with pytest.raises(ServiceError, match="cannot be read"):
+        read(tmp_path, path=f"s3://{bucket}/a.csv")
+
+
+@pytest.mark.parametrize("changed", ["a.csv", "new.csv"])
+def test_a_source_that_changes_while_it_is_read_stops_the_run(tmp_path, changed):
+    (tmp_path / "in").mkdir()
+    spec = load_spec(write_spec(tmp_path, "in"))
+    assert source_state(spec) == ()
+    (tmp_path / "in/a.csv").write_text(as_csv())
+    with pytest.raises(InputError, match="changed while"):
+        read_table(spec, open_source(spec), lambda share: (tmp_path / "in" / changed).write_text(as_csv(ROWS[:2])))
+
+
+def test_progress_is_the_share_of_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr("modips_io.sources.text.BLOCK_CHARACTERS", 100_000)
+    (tmp_path / "a.csv").write_text(as_csv(ROWS * 3000))
+    spec, shares = load_spec(write_spec(tmp_path, "a.csv")), []
+    assert len(read_table(spec, open_source(spec), shares.append)) == 9000
+    assert shares == sorted(shares)
+    assert (0.15 < shares[0] < 0.4, shares[-1]) == (True, 1)
+
+
+def test_folders_of_a_partitioned_table_give_their_columns(tmp_path):
+    frame().to_parquet(tmp_path / "parts", partition_cols=["sex", "région"])
+    assert set(read(tmp_path, path="parts")) == set(ROWS)
+    message = refusal(tmp_path, None, {"absent": {"type": "boolean"}}, path="parts")
+    assert "sex=" not in message
+
+
+def test_a_member_of_an_archive_can_be_chosen(tmp_path):
+    archive = zipped({"data/people.csv": as_csv(), "codebook.csv": "code,label\n"})
+    assert "none of the listed columns" in refusal(tmp_path, archive, path="a.zip")
+    assert read(tmp_path, archive, path="a.zip", member="data/*") == ROWS
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped({"a.csv": content})], ids=["gzip", "zip"])
+def test_a_file_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr("modips_io.sources.packing._ALWAYS_ALLOWED", 10_000)
+    assert "200 times" in refusal(tmp_path, pack(as_csv().encode() + b"\n" * 10**6))
+
+
+def test_a_table_or_a_query_in_a_database(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "a.db")) as database:
+        frame().astype({"born": str}).to_sql('odd "name"; --', database)
+    url, name = "sqlite:///a.db", '"odd ""name""; --"'
+    assert read(tmp_path, url=url, table='odd "name"; --') == ROWS
+    assert (
+        read(tmp_path, url=url, query=f"select * from {name} where born like '19%' and ':x' != '' limit 2") == ROWS[:2]
+    )
+    assert "source.query" in refusal(tmp_path, url=url, query=f"delete from {name} returning *")
+    assert "source.table" in refusal(tmp_path, url=url, table="absent")
+    assert "no such SQLite file" in refusal(tmp_path, url="sqlite:///absent.db", table="x")
+    assert "variable UNSET_PASSWORD" in refusal(tmp_path, url="sqlite:///${UNSET_PASSWORD}", table="x")
+
+
+def test_a_password_is_never_shown(tmp_path):
+    source = {"url": f"postgresql://me:hunter2@127.0.0.1:{free_port()}/db", "table": "people"}
+    spec = load_spec(write_spec(tmp_path, source))
+    with pytest.raises(ServiceError) as caught:
+        open_source(spec)
+    assert "hunter2" not in f"{caught.value} {spec!r} {spec.model_dump_json()}"
+    assert caught.value.__context__ is None
+
+
+@pytest.mark.services
+def test_postgresql(tmp_path, postgres_url, monkeypatch):
+    engine = sa.create_engine(postgres_url, poolclass=sa.NullPool)
+    frame().to_sql("People", engine)
+    monkeypatch.setenv("SOURCE_URL", postgres_url)
+    assert read(tmp_path, url="${SOURCE_URL}", table="public.People") == ROWS
+    assert read(tmp_path, url="${SOURCE_URL}", query="""select * from "People" where postcode like '1%'""") == ROWS[1:2]
+    assert "source.query" in refusal(tmp_path, url="${SOURCE_URL}", query='delete from "People" returning *')
