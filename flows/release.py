@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from modips_io.spec import load_spec
 from prefect import flow
 from pydantic import SecretStr
 
 from modips_engine.confidential import Confidential
 from modips_engine.stages import open_accounts
 from modips_io.home import default_destination
+from modips_io.spec import load_spec
 from modips_io.store import open_store
 from tasks.confidential import enforce_bounds, ingest, sanitize, select_model
 from tasks.errors import scrubbed

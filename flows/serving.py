@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from uuid import UUID
 
-from modips_io.spec import Spec
 from prefect import get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import StateType
@@ -19,6 +18,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.release import release
 from flows.watching import watching
+from modips_io.spec import Spec
 from tasks.events import SOURCE_CHANGED, resource_id
 
 _SECONDS_BETWEEN_POLLS = 5

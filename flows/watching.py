@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
 
-from modips_io.spec import Spec
 from prefect.logging import get_logger
 
 from modips_engine.errors import ModipsError
+from modips_io.spec import Spec
 from tasks.errors import scrubbed
 from tasks.events import report_arrival
 from tasks.settling import Settling

@@ -1,13 +1,24 @@
 """The `modips` command."""
 
 import gc
-import importlib
-import importlib.util
 import sys
 import warnings
 
 import typer
 
+from modips_cli.commands import budget
+from modips_cli.commands.analyze import analyze
+from modips_cli.commands.approve import approve
+from modips_cli.commands.audit import audit
+from modips_cli.commands.check import check
+from modips_cli.commands.demo import demo
+from modips_cli.commands.evaluate import evaluate
+from modips_cli.commands.init import init
+from modips_cli.commands.plan import plan
+from modips_cli.commands.release import release
+from modips_cli.commands.serve import serve
+from modips_cli.commands.ui import ui
+from modips_cli.commands.verify import verify
 from modips_cli.console import err
 from modips_cli.packages import claim_packages
 from modips_engine.errors import ModipsError
@@ -15,31 +26,9 @@ from modips_io.home import prepare_environment
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for _name in [
-    "demo",
-    "init",
-    "plan",
-    "check",
-    "release",
-    "approve",
-    "analyze",
-    "evaluate",
-    "verify",
-    "budget",
-    "audit",
-    "serve",
-    "ui",
-]:
-    if importlib.util.find_spec(f"modips_cli.commands.{_name}"):
-        try:
-            _module = importlib.import_module(f"modips_cli.commands.{_name}")
-        except Exception as error:
-            err.print(f"{_name} does not import: {error!r}")
-            continue
-        if _name == "budget":
-            app.add_typer(_module.app, name=_name)
-        else:
-            app.command()(getattr(_module, _name))
+for command in (demo, init, plan, check, release, approve, analyze, evaluate, verify, audit, serve, ui):
+    app.command()(command)
+app.add_typer(budget.app, name="budget")
 
 
 def _show_version(asked: bool) -> None:
@@ -59,7 +48,7 @@ def _modips(
 
 def run(arguments: list[str]) -> int:
     """Runs a command, and gives its exit code."""
-    from tasks.errors import scrubbed
+    from tasks.errors import scrubbed  # only after `claim_packages`
 
     try:
         scrubbed(app)(arguments, prog_name="modips")

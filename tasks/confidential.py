@@ -1,15 +1,15 @@
 """The stages that see confidential rows. The only later look at them is the utility measurement in `validation`."""
 
 import numpy as np
-from expectations.source import checked_table
-from modips_io.sources import Source, open_source
-from modips_io.spec import Spec
 
+from expectations.source import checked_table
 from modips_engine import stages
 from modips_engine.confidential import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Progress, Sanitized, Selected
+from modips_io.sources import Source, open_source
+from modips_io.spec import Spec
 from tasks.settling import wait_until_settled
 from tasks.stage import stage
 

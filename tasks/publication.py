@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from modips_io.spec import Spec
-
 from modips_engine.families.base import Progress
 from modips_io import tracking
 from modips_io.home import staging_folder
@@ -13,6 +11,7 @@ from modips_io.release.assembly import assemble
 from modips_io.release.manifest import Manifest
 from modips_io.release.staging import Staged
 from modips_io.release.verification import verify
+from modips_io.spec import Spec
 from modips_io.store import Store
 from tasks.events import announce
 from tasks.stage import stage, warn

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from modips_io.spec import Spec
 from prefect.runtime import flow_run
 
 from modips_engine.domain.table import Table
 from modips_io.ledger import CapReached, Ledger, Run, open_ledger
+from modips_io.spec import Spec
 from modips_io.store import Store
 from tasks.events import announce
 from tasks.publication import track

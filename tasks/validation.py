@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Mapping
 
 from expectations.output import validate_set
-from modips_io.spec import Spec
-
 from modips_engine import stages
 from modips_engine.confidential import Confidential
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Progress
 from modips_io.ledger import Run
 from modips_io.release.staging import Staged
+from modips_io.spec import Spec
 from tasks.stage import stage
 
 

@@ -17,10 +17,9 @@ def plan(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Show what a release would cost, without reading the data."""
-    from modips_io.spec import load_spec
-
     from modips_engine import stages
     from modips_io.ledger import open_ledger
+    from modips_io.spec import load_spec
 
     loaded = load_spec(spec, draft=True)
     privacy, steps = loaded.privacy, stages.plan(loaded.design, rows)

@@ -24,9 +24,10 @@ def release(
 
 
 def run_release(path: Path, source: str | None = None, to: str | None = None, again: bool = False) -> "Receipt":
+    from pydantic import SecretStr
+
     from modips_io.sources import open_source
     from modips_io.spec import load_spec
-    from pydantic import SecretStr
 
     open_source(load_spec(path, source=source, to=to))  # most mistakes show here, before the wait for Prefect
     with prefect_session("flows.release"):

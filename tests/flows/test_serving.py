@@ -1,0 +1,93 @@
+"""`modips serve`, with a server of its own."""
+
+import os
+import uuid
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from flows.server import Server
+from tests.support import prefect
+from tests.support.background import running
+from tests.support.cli import EXECUTABLE, modips
+from tests.support.survey import releases, spent, survey, write_spec, write_survey
+
+
+def test_bad_specs_are_refused_together_before_a_server_starts(tmp_path, home):
+    (tmp_path / "other").mkdir()
+    twins = [write_spec(tmp_path), write_spec(tmp_path / "other")]
+    result = modips("serve", *twins, write_spec(tmp_path, name="late", schedule={"cron": "at noon"}))
+    assert result.code == 2
+    assert "both named 'survey'" in result.stderr and "cron" in result.stderr
+    assert not (home / "prefect/server.log").exists()
+
+
+def test_of_the_ticks_that_were_missed_only_the_last_runs(prefect_api):
+    from flows.serving import cancel_missed_ticks
+
+    flow = prefect.post(prefect_api, "/flows/", {"name": "missed"})
+    deployment = prefect.post(prefect_api, "/deployments/", {"name": "monthly", "flow_id": flow["id"]})["id"]
+    for days in (-65, -35, -5, 25):
+        due = (datetime.now(UTC) + timedelta(days)).isoformat()
+        run = {"tags": ["auto-scheduled"], "state": {"type": "SCHEDULED", "state_details": {"scheduled_time": due}}}
+        prefect.post(prefect_api, f"/deployments/{deployment}/create_flow_run", run)
+    cancel_missed_ticks(uuid.UUID(deployment))
+    query = {"deployments": {"id": {"any_": [deployment]}}, "sort": "EXPECTED_START_TIME_ASC"}
+    states = [run["state_type"] for run in prefect.post(prefect_api, "/flow_runs/filter", query)]
+    assert states == ["CANCELLED", "CANCELLED", "SCHEDULED", "SCHEDULED"]
+
+
+def published(name):
+    return [release for release in releases(name) if release.publications]
+
+
+def ended(server, name):
+    return [run["state_type"] for run in prefect.flow_runs(server, name) if run["end_time"]]
+
+
+@pytest.mark.services
+def test_serve_catches_up_takes_outside_events_and_pays_at_each_tick_if_told_to(tmp_path, home):
+    (tmp_path / "flows").mkdir()
+    for name in ("tasks.py", "flows/__init__.py"):
+        (tmp_path / name).write_text("raise SystemExit('the wrong module was imported')")
+    watched = write_survey(tmp_path, name="watched", schedule={"on_new_data": True})
+    outside = write_spec(tmp_path, name="outside")
+    one_release = {"population": "always-people", "epsilon": 1}
+    always = write_spec(tmp_path, name="always", schedule={"cron": "* * * * *", "always": True}, budget=one_release)
+
+    def serving(*specs):
+        command = [EXECUTABLE, "serve", *(spec.name for spec in specs), "--settle", 1, "--port", 0]
+        environment = os.environ | {"PYTHONPATH": ".", "PREFECT_HOME": ""}
+        return running(command, tmp_path / "log", cwd=tmp_path, env=environment)
+
+    def its_server(until):
+        url = until(lambda: (home / "prefect/serving.url").exists() and (home / "prefect/serving.url").read_text())
+        return Server(url, (home / "prefect/login").read_text().strip())
+
+    with serving(watched, outside) as until:
+        server = its_server(until)
+        until(lambda: ended(server, "watched"))
+        assert len(published("watched")) == 1 and releases("outside") == []
+        event = {
+            "id": str(uuid.uuid4()),
+            "occurred": datetime.now(UTC).isoformat(),
+            "event": "modips.source.changed",
+            "resource": {"prefect.resource.id": "modips.release.outside"},
+        }
+        prefect.post(server, "/events", [event])
+        assert until(lambda: ended(server, "outside")) == ["COMPLETED"]
+        assert ended(server, "watched") == ["COMPLETED"]
+
+        assert modips("serve", outside).code == 2
+        assert modips("release", outside, "--json").json["reused"]
+        assert len(prefect.flow_runs(server)) == 3  # the command used the server that was there
+    assert not prefect.listens(server.url)
+
+    survey(seed=1).to_csv(tmp_path / "survey.csv", index=False)
+    with serving(watched, always) as until:
+        server = its_server(until)
+        until(lambda: len(published("watched")) == 2 and len(ended(server, "always")) >= 2)
+        assert ended(server, "always")[-2:] == ["FAILED", "COMPLETED"]  # unchanged data, so it asked to pay again
+        until(lambda: prefect.events(server, "always", "modips.budget.cap-reached"))
+    assert (spent("watched-people"), spent("outside-people"), spent("always-people")) == (2, 1, 1)
+    assert modips("audit").code == 0

@@ -1,0 +1,48 @@
+"""Reading what a Prefect server has recorded, as an outsider would."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+import httpx
+
+
+def post(server, path, body):
+    response = httpx.post(server.url + path, json=body, auth=tuple(server.login.split(":", 1)), timeout=120)
+    response.raise_for_status()
+    return response.json() if response.content else None
+
+
+def eventually(condition, seconds=300):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.5)
+    return value
+
+
+def flow_runs(server, deployment=None):
+    """Those that have started, the newest first."""
+    query = {"sort": "START_TIME_DESC", "flow_runs": {"start_time": {"is_null_": False}}}
+    if deployment:
+        query["deployments"] = {"name": {"any_": [deployment]}}
+    return post(server, "/flow_runs/filter", query)
+
+
+def task_names(server, flow_run):
+    query = {"sort": "EXPECTED_START_TIME_ASC", "flow_runs": {"id": {"any_": [flow_run["id"]]}}}
+    return [task["name"] for task in post(server, "/task_runs/filter", query)]
+
+
+def events(server, name, event):
+    since = (datetime.now(UTC) - timedelta(hours=1)).isoformat()
+    query = {"occurred": {"since": since}, "event": {"name": [event]}, "resource": {"id": [f"modips.release.{name}"]}}
+    return post(server, "/events/filter", {"filter": query})["events"]
+
+
+def listens(url):
+    try:
+        httpx.get(url, timeout=120)
+    except httpx.TransportError:
+        return False
+    return True
