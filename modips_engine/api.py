@@ -119,4 +119,4 @@ def _place(given: Any, location: Sequence[str | int], absent: bool) -> str:
         if part in (given if isinstance(given, dict) else range(len(given)) if isinstance(given, list) else ()):
             given = given[part]
             keys.append(str(part))
-    return ".".join([*keys, *map(str, location[-1:] * absent)]).removeprefix("privacy.")
+    return ".".join([*keys, str(location[-1])] if absent else keys).removeprefix("privacy.")

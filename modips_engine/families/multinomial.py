@@ -108,4 +108,4 @@ class _Sticks:
 def _shares(points: Floats) -> Floats:
     ones = np.ones((len(points), 1))
     left_by_later_cells = np.cumprod((1 - points)[:, ::-1], axis=1)[:, ::-1]
-    return np.hstack([ones, points]) * np.hstack([left_by_later_cells, ones])
+    return np.asarray(np.hstack([ones, points]) * np.hstack([left_by_later_cells, ones]))

@@ -36,7 +36,7 @@ class Scale:
         values = self.middle + self.reach * scaled.clip(-1, 1)
         if self.axis.per_unit:
             values = np.rint(values * self.axis.per_unit) / self.axis.per_unit
-        return values.clip(self.axis.lows[0], self.axis.highs[-1]) + 0.0
+        return np.asarray(values.clip(self.axis.lows[0], self.axis.highs[-1]) + 0.0)
 
 
 def batches(table: Table) -> Iterator[Table]:

@@ -63,7 +63,8 @@ class Regression:
 
     def records(self, table: Table) -> Floats:
         """The terms, negated where the outcome is its first value, and all 0 where it is missing."""
-        return self.terms(table) * np.array([-1.0, 1.0, 0.0])[self.outcome.codes(table[self.outcome.name]), None]
+        signs: Floats = np.array([-1.0, 1.0, 0.0])[self.outcome.codes(table[self.outcome.name])]
+        return self.terms(table) * signs[:, None]
 
     def score(self, coefficients: Floats, table: Table) -> Integers:
         """The log-likelihood's gradient, each row's terms within ±STEPS². At 0 it is the sufficient statistic."""
@@ -99,7 +100,7 @@ class Regression:
 
 
 def logistic(log_odds: Floats) -> Floats:
-    return (1 + np.tanh(log_odds / 2)) / 2
+    return np.asarray((1 + np.tanh(log_odds / 2)) / 2)
 
 
 def _combine(records: Floats, coefficients: Floats) -> Floats:

@@ -82,6 +82,8 @@ class Normal(Parametric, FixedForm):
             faults.append(f"model.prior.mean: give one number for each of {', '.join(layout.names)}")
         if not self.prior.rows and self.prior != NormalPrior():
             faults.append("model.prior.rows: say how many rows the prior is worth; with 0 it has no effect")
+        if self.variance is not None and self.prior.variance is not None:
+            faults.append("model.prior.variance: a known `variance` needs no prior; remove one")
         names = list(self._statistics(layout, target.privacy, 1))
         if isinstance(self.allocation, dict) and set(self.allocation) != set(names):
             faults.append(f"model.allocation: give a weight to each of {', '.join(names)}, and to nothing else")

@@ -60,7 +60,7 @@ class NormalModel:
             scatter = moments.counts[:, None, None] * own + self.prior_rows * self.prior_covariance
             roots = _inverse_wishart_roots(scatter, np.maximum(counts - 1, len(self.layout.scales) + 1), rng)
         else:
-            roots = np.linalg.cholesky(moments.covariances)
+            roots = np.asarray(np.linalg.cholesky(moments.covariances))
         errors = (roots @ rng.standard_normal((*gaps.shape, 1)))[:, :, 0] / np.sqrt(counts)[:, None]
         shares = rng.dirichlet(stratum_counts + 1 / len(counts))
         return Normals(self.layout, shares, moments.means + pull * gaps + errors, roots, self.truncated)

@@ -15,7 +15,7 @@ from modips_engine.privacy.noise import Integers
 Box = Mapping[str, tuple[float, float]]  # each parameter's range
 
 REACH = 2**23  # fixed point: one record's term is an integer from -REACH to REACH
-_TERMS_AT_ONCE = 2**17
+_TERMS_AT_ONCE = 2**14  # few enough to stay in the cache
 
 
 class Likelihood(Protocol):
@@ -66,7 +66,7 @@ class Grid:
 
     @cached_property
     def midpoints(self) -> Floats:
-        return self.at(np.indices(self.shape).reshape(len(self.lows), -1).T + 0.5)
+        return self.at(np.asarray(np.indices(self.shape).reshape(len(self.lows), -1).T + 0.5))
 
     def at(self, positions: Floats) -> Floats:
         """Parameter values, from positions counted in bins."""
@@ -104,7 +104,7 @@ class Scorer:
             terms = _below_best(self.likelihood.log_likelihood(records, self.grid.midpoints))
             terms *= self.per_nat
             terms += REACH
-            return np.rint(np.maximum(terms, -REACH, out=terms), out=terms).astype(np.int64)
+            return np.asarray(np.rint(np.maximum(terms, -REACH, out=terms), out=terms), np.int64)
 
     def sums(self, table: Table) -> Integers:
         """The sum over all rows, for each bin."""
@@ -123,7 +123,7 @@ class Scorer:
 
     def _weighted(self, records: Floats, weights: Callable[[slice], Integers], sums: int) -> Integers:
         total = np.zeros((sums, self.grid.size), np.int64)
-        at_once = max(1, _TERMS_AT_ONCE // self.grid.size)
+        at_once = max(16, _TERMS_AT_ONCE // self.grid.size)
         for start in range(0, len(records), at_once):
             part = slice(start, start + at_once)
             total += weights(part) @ self.terms(records[part])

@@ -19,8 +19,8 @@ from modips_engine.privacy.noise import Integers
 
 PointDraw = Callable[[np.random.Generator], Floats]  # draws parameters from one sanitized posterior
 
-_RADII = (0, 1, 2, 4, 8, 16)  # of the candidate posteriors, in bins
-_LEAST_PRIOR = -(2**55)  # in fixed point; leaves room for the sums
+_RADII = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233)  # of the candidate posteriors, in bins
+_LEAST_PRIOR = -(2**50)  # in fixed point; leaves room for the sums
 
 
 def exponent(accountant: Accountant, sets: int, bound: float) -> float:

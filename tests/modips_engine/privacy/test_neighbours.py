@@ -1,0 +1,63 @@
+"""Every family and procedure, on generated neighbouring tables, with the noise replayed."""
+
+import pytest
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import strategies as st
+
+from tests.support.broken import BROKEN
+from tests.support.families import CASES, Case
+from tests.support.replay import UNIT, check_neighbours, neighbours
+
+UNRULY = {"family": "custom", "load": "tests.support.own_models:Unruly", "grid": 50}
+ALL = CASES | {
+    "latent_class rules": Case(
+        "score visits y", {"family": "latent_class"}, {"rules": [{"when": {"y": True}, "then": {"visits": {"max": 9}}}]}
+    ),
+    "normal with a correlation": Case("x z", {"family": "normal", "procedure": "direct", "grid": 4}),
+    "selection on pairs": Case("x z score", [{"family": "normal"}, {"family": "histogram"}]),
+    "truncated sphc": Case(
+        "y", {"family": "multinomial", "procedure": "sphc", "mechanism": "laplace", "bounding": "truncate"}
+    ),
+    **{f"unruly {name}": Case("visits", UNRULY | {"procedure": name}) for name in ("sdd", "direct", "sphc")},
+}
+
+
+def search(check, examples):
+    quick = settings(
+        max_examples=examples,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
+    quick(given(st.data())(check))()
+
+
+@pytest.mark.parametrize("kind", ["add_remove", "replace"])
+@pytest.mark.parametrize("name", ALL)
+def test_nothing_moves_by_more_than_was_paid_for(name, kind):
+    def check(data):
+        design = ALL[name].design(
+            epsilon=data.draw(st.sampled_from([1, 10**5])),  # the large one reaches the pilots that need a clear signal
+            delta=data.draw(st.sampled_from([0, 1e-6])),
+            neighbours=kind,
+            unit=data.draw(st.sampled_from([None, UNIT])),
+        )
+        check_neighbours(design, *data.draw(neighbours(design)), seed=data.draw(st.integers(0, 99)))
+
+    search(check, 4 if name.startswith(("latent_class", "selection")) else 8)
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_a_broken_mechanism_is_caught(name):
+    broken = BROKEN[name]
+
+    def check(data):
+        design = broken.design()
+        tables, seed = data.draw(neighbours(design)), data.draw(st.integers(0, 99))
+        check_neighbours(design, *tables, seed=seed, open_accounts=broken.open_accounts)
+
+    with pytest.raises(AssertionError):
+        search(check, 200)

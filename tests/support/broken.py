@@ -1,0 +1,65 @@
+"""Mechanisms that are not private, for the privacy checks to catch."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from benchmarks.paper.printed import PrintedTruncation
+from modips_engine import stages
+from modips_engine.confidential import Confidential
+from modips_engine.families.histogram import Histogram
+from modips_engine.families.normal.family import Normal
+from modips_engine.privacy.accountant import Accountant
+from tests.support.families import CASES
+
+
+class HalfTheNoise(Accountant):
+    def price(self, *arguments):
+        price = super().price(*arguments)
+        return replace(price, scale=price.scale / 2)
+
+
+class BoundsFromTheData(Normal):
+    def sanitize(self, target, data, accountant):
+        values = data.total(lambda table: table["x"])
+        column = target.columns["x"].model_copy(update={"min": float(values.min()), "max": float(values.max())})
+        return super().sanitize(replace(target, columns={"x": column}), data, accountant)
+
+
+class UnnoisedRowCount(Histogram):
+    def sanitize(self, target, data, accountant):
+        return replace(super().sanitize(target, data, accountant), rows=data.total(len))
+
+
+class BootstrapFirst(Histogram):
+    """The paper's model-free procedure (b)."""
+
+    def sanitize(self, target, data, accountant):
+        def resampled(table):
+            return table.take(accountant.secret_generator().integers(len(table), size=len(table)))
+
+        return super().sanitize(target, Confidential(data.total(resampled)), accountant)
+
+
+@dataclass(frozen=True)
+class Broken:
+    case: str
+    neighbours: str
+    family: object = None
+    accountant: type = Accountant
+
+    def design(self, **keys):
+        design = CASES[self.case].design(neighbours=self.neighbours, **keys)
+        return design.model_copy(update={"model": self.family or design.model})
+
+    def open_accounts(self, design, journal, noise):
+        whole = self.accountant.open(design.privacy, journal, noise)
+        return stages.Accounts(whole.part("model", Fraction(49, 50)), whole.part("utility", Fraction(1, 50)))
+
+
+BROKEN = {
+    "half the noise": Broken("binary", "replace", accountant=HalfTheNoise),
+    "bounds from the data": Broken("normal known", "replace", BoundsFromTheData()),
+    "an unnoised row count": Broken("binary", "add_remove", UnnoisedRowCount()),
+    "the paper's truncation": Broken("binary truncated", "replace", accountant=PrintedTruncation),
+    "the paper's bootstrap": Broken("binary", "replace", BootstrapFirst(bootstrap=False)),
+}
