@@ -21,7 +21,7 @@ _EXACT = 2**53  # values are held as floats, which count exactly up to here
 _LARGEST = 1e100  # squares and sums of values must stay finite
 
 _KEYS_OF_TYPE = {
-    "categorical": {"levels", "labels"},
+    "categorical": {"levels", "labels", "groups"},
     "boolean": {"labels"},
     "integer": {"min", "max", "bins"},
     "continuous": {"min", "max", "bins", "decimals"},
@@ -77,6 +77,7 @@ class Column(Settings):
     unknown: Literal["error", "missing", "drop"] = Field("error", description="What becomes of an unreadable cell.")
     label: str | None = Field(None, description="What the column means, for the codebook.")
     labels: dict[Level, str] | None = Field(None, description="What each level means, for the codebook.")
+    groups: dict[str, tuple[Level, ...]] | None = Field(None, description="Levels that belong together, by group name.")
 
     @field_validator("missing", mode="before")
     @classmethod
@@ -87,6 +88,11 @@ class Column(Settings):
         if any(isinstance(token, bool) for token in tokens):
             raise ValueError('name the token that the file has for a missing value, or "" for an empty cell')
         return ["" if token is None or (isinstance(token, float) and math.isnan(token)) else token for token in tokens]
+
+    @field_validator("groups", mode="before")
+    @classmethod
+    def _named_by_text(cls, groups: Any) -> Any:
+        return {str(name): group for name, group in groups.items()} if isinstance(groups, Mapping) else groups
 
     @model_validator(mode="before")
     @classmethod
@@ -125,6 +131,11 @@ class Column(Settings):
         for level in self.labels or ():
             if code(level) not in codes:
                 yield f"labels: {level!r} is not a level; label only what `levels` lists"
+        for text, count in Counter(code(level) for group in (self.groups or {}).values() for level in group).items():
+            if text not in codes:
+                yield f"groups: {text!r} is not a level; group only what `levels` lists"
+            elif count > 1:
+                yield f"groups: {text!r} is listed more than once; a level is in at most one group"
 
     def _bound_faults(self) -> Iterator[str]:
         if self.min is None or self.max is None:
@@ -166,6 +177,12 @@ class Column(Settings):
     def categories(self) -> tuple[Level, ...]:
         """The levels, in the order of their codes. Missing is coded as their number."""
         return (False, True) if self.type == "boolean" else self.levels or ()
+
+    @property
+    def group_names(self) -> tuple[str | None, ...]:
+        """The group of each level, in the order of their codes."""
+        group_of = {code(level): name for name, group in (self.groups or {}).items() for level in group}
+        return tuple(group_of.get(code(level)) for level in self.categories)
 
     @property
     def lower(self) -> float:

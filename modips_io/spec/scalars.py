@@ -31,7 +31,7 @@ def plain_data(root: Node, as_text: Set[KeyPath] = frozenset()) -> dict[str, Any
 
 def _scalar(text: str, path: KeyPath, root: Node) -> Any:
     match path:
-        case ("columns", _, "levels", int()) | ("columns", _, "missing", int()):
+        case ("columns", _, "levels" | "missing", int()) | ("columns", _, "groups", _, int()):
             return as_level(text)
         case ("columns", _, "missing"):
             return _BOOLEANS.get(text, as_level(text))

@@ -27,6 +27,8 @@ CODES = {"type": "categorical", "levels": [1, 2]}
         ({**CODES, "missing": "2"}, "also a level"),
         ({**CODES, "missing": False}, "name the token"),
         ({**CODES, "labels": {3: "three"}}, "3 is not a level"),
+        ({**CODES, "groups": {"a": [3]}}, "'3' is not a level"),
+        ({**CODES, "groups": {"a": [1], "b": ["1"]}}, "at most one group"),
         ({**WHOLE, "max": 10.5}, "whole number"),
         ({**WHOLE, "max": 2**53}, "15 digits"),
         ({**WHOLE, "max": float("inf")}, "must be a number"),
@@ -47,6 +49,10 @@ def test_a_faulty_column_is_refused(given, fault):
 
 def test_the_last_edge_may_repeat():
     assert Column(**WHOLE, bins=[0, 10, 10]).bins == (0, 10, 10)
+
+
+def test_each_level_knows_its_group():
+    assert Column(**CODES, groups={7: ["2"]}).group_names == (None, "7")
 
 
 def test_numpy_and_pandas_values_become_plain_ones():
