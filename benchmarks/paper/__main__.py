@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from benchmarks.paper.experiments import METHODS, budget_share, effect_of_m, table_1
+from benchmarks.paper.printed import printed_or_corrected
 from benchmarks.paper.procedures import coverage_by_procedure
 
 _TOLERANCE = 0.02  # between our coverage and the paper's, under its combining rule
@@ -48,6 +49,7 @@ STUDIES = {
     "table_1": (table_1, 5000, plot_agreement),
     "budget_share": (budget_share, 800, partial(plot_lines, across="w", figures=["bias", "half width", "coverage"])),
     "procedures": (coverage_by_procedure, 400, None),
+    "printed": (printed_or_corrected, 1000, None),
 }
 
 

@@ -74,6 +74,7 @@ def _scenarios() -> Iterator[tuple[str, Population, Any, dict[str, Any]]]:
             yield f"{label}: {procedure}", population, model | {"procedure": procedure} | coarse, {}
     normal, candidates = {"family": "normal"}, [{"family": "histogram"}, {"family": "normal"}]
     yield "normal, a correlation of 0.5: sufficient", correlation, normal, {}
+    yield "logistic, a slope of 1: latent_class covariates", slope, {"family": "logistic", "outcome": "y"}, {}
     yield "logistic, a slope of 1: delta = 1e-9", slope, logistic, {"delta": 1e-9}
     yield "histogram, a share of 0.3: (a)", share, {"family": "histogram", "bootstrap": False}, {}
     yield "histogram, a share of 0.3: (b)", share, {"family": "histogram"}, {}

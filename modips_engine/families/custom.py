@@ -63,6 +63,8 @@ class Custom(Parametric, FixedForm):
             return ["model.procedure: an own model has no known sufficient statistic; use `sdd`, `direct` or `sphc`"]
         try:
             return self._form_faults() or unkept(self.family, target, tables=False) or self._trial_faults(target)
+        except InputError as error:
+            return list(error.faults)
         except Exception as error:  # no confidential row is at hand here, so the user's error can be shown
             return [f"model.load: '{self.load}' failed with {type(error).__name__}: {error}"]
 
@@ -138,7 +140,7 @@ class _Guarded:
         return float(self.model.bound)
 
     def records(self, table: Table) -> Floats:
-        return np.column_stack([table[name].astype(np.float64) for name in self.columns])
+        return np.column_stack([table[name] + 0.0 for name in self.columns])  # -0.0 would be merged with 0.0
 
     def rows(self, records: Floats) -> list[dict[str, Any]]:
         from modips_engine.domain.encoding import decode
@@ -186,7 +188,10 @@ class _OwnRows:
 
         from modips_engine.domain.encoding import encode
 
-        table = encode(pd.DataFrame(self.guarded.model.sample(self.theta, rows, rng)), self.guarded.columns)
+        try:
+            table = encode(pd.DataFrame(self.guarded.model.sample(self.theta, rows, rng)), self.guarded.columns)
+        except Exception as error:  # sanitized parameters are all that the code was given
+            raise InputError(f"model.load: the model's `sample` failed with {type(error).__name__}: {error}") from error
         if len(table) != rows:
             raise InputError("model.load: the model's `sample` must return as many valid rows as it is asked for")
         return table

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from benchmarks.paper.printed import PrintedTruncation
+from benchmarks.paper.printed import PrintedBootstrap, PrintedTruncation
 from modips_engine import stages
-from modips_engine.confidential import Confidential
 from modips_engine.families.histogram import Histogram
 from modips_engine.families.normal.family import Normal
 from modips_engine.privacy.accountant import Accountant
@@ -30,16 +29,6 @@ class UnnoisedRowCount(Histogram):
         return replace(super().sanitize(target, data, accountant), rows=data.total(len))
 
 
-class BootstrapFirst(Histogram):
-    """The paper's model-free procedure (b)."""
-
-    def sanitize(self, target, data, accountant):
-        def resampled(table):
-            return table.take(accountant.secret_generator().integers(len(table), size=len(table)))
-
-        return super().sanitize(target, Confidential(data.total(resampled)), accountant)
-
-
 @dataclass(frozen=True)
 class Broken:
     case: str
@@ -61,5 +50,5 @@ BROKEN = {
     "bounds from the data": Broken("normal known", "replace", BoundsFromTheData()),
     "an unnoised row count": Broken("binary", "add_remove", UnnoisedRowCount()),
     "the paper's truncation": Broken("binary truncated", "replace", accountant=PrintedTruncation),
-    "the paper's bootstrap": Broken("binary", "replace", BootstrapFirst(bootstrap=False)),
+    "the paper's bootstrap": Broken("binary", "replace", PrintedBootstrap()),
 }
