@@ -37,7 +37,8 @@ def show(
 
     with open_ledger() as ledger:
         standings = ledger.standings() if population is None else [ledger.standing(population)]
-        records = [_record(standing, ledger.history()) for standing in standings]
+        history = ledger.history()
+    records = [_record(standing, history) for standing in standings]
     if as_json:
         print_json({"populations": records})
         return
@@ -53,8 +54,10 @@ def show(
     )
     if population is not None:
         out.print()
-        keys = ("release_id", "name", "epsilon", "delta", "status")
-        rows = [tuple(release[key] for key in keys) for release in records[0]["releases"]]
+        rows = [
+            (one.id, one.name, plain(one.cost.epsilon), plain(one.cost.delta), one.status)
+            for one in history.charged_to(population)
+        ]
         _print_table(("Release", "Name", "ε", "δ", "Status"), rows)
         for change in records[0]["cap_changes"]:
             out.print("{at:.10}: {by} set the cap to ε = {epsilon:g}, δ = {delta:g}: {reason}".format_map(change))

@@ -21,7 +21,7 @@ class CapReached(BudgetError):
 
 
 def plain(number: Decimal) -> str:
-    """A decimal as people write it: 20, 0.3, 1e-09."""
+    """A decimal as people write it: 20, 0.3, 1e-9."""
     number = number.normalize(_EXACT)
     return f"{number:f}" if -5 <= number.adjusted() < 16 else f"{number:e}"
 

@@ -165,7 +165,7 @@ class S3Store:
                     number = {"PartNumber": len(parts) + 1}
                     parts.append(number | {"ETag": client.upload_part(**upload, **number, **_body(chunk))["ETag"]})
                 # Some stores ignore the condition on a multipart upload, so look once more just before it lands.
-                if condition and self._get(key, bool):
+                if condition and self._get(key, bool) is not None:
                     client.abort_multipart_upload(**upload)
                 else:
                     client.complete_multipart_upload(**upload, **condition, MultipartUpload={"Parts": parts})

@@ -39,7 +39,12 @@ def prepare_experiment(client: Any, history: History, population: str) -> str:
 
 def view_link(experiment_id: str) -> str:
     """Relative to the UI's address."""
-    return f"#/experiments/{experiment_id}/runs?viewStateShareKey={_VIEW}&compareRunsMode=CHART"
+    return f"#/experiments/{experiment_id}/runs?viewStateShareKey={_VIEW}&compareRunsMode=CHART&workflowType=machine_learning"
+
+
+def view_links(client: Any) -> dict[str, str]:
+    experiments = _pages(client.search_experiments, order_by=["name"])
+    return {each.name: view_link(each.experiment_id) for each in experiments if _POPULATION in each.tags}
 
 
 def stored_runs(client: Any) -> dict[tuple[str, str], list[Any]]:
@@ -73,33 +78,32 @@ def _description(history: History, population: str, experiment_id: str) -> str:
 
 
 def _saved_view() -> str:
-    common = {"isGenerated": False, "deleted": False, "runsCountToCompare": 10}
-    line = {"type": "LINE", "xAxisKey": "step", "scaleType": "linear", "xAxisScaleType": "linear", "lineSmoothness": 0}
-    spending = (
-        common
-        | line
-        | {
-            "uuid": "cumulative",
-            "metricSectionId": "spending",
-            "displayName": "Cumulative ε against the cap",
-            "metricKey": "cumulative_epsilon",
-            "selectedMetricKeys": ["cumulative_epsilon", "cap_epsilon"],
-            "displayPoints": True,
-        }
+    """The running total against the cap, and the utility of successive releases side by side."""
+
+    def chart(kind: str, section: str, metric: str, **settings: object) -> dict[str, object]:
+        place = {"uuid": metric, "metricSectionId": section, "isGenerated": False, "deleted": False}
+        return {"type": kind, "metricKey": metric, "runsCountToCompare": 10, **place, **settings}
+
+    total = chart(
+        "LINE",
+        "Spending",
+        "cumulative_epsilon",
+        selectedMetricKeys=["cumulative_epsilon", "cap_epsilon"],
+        xAxisKey="step",
+        scaleType="linear",
+        xAxisScaleType="linear",
+        lineSmoothness=0,
+        displayPoints=True,
     )
-    bars = [
-        common | {"type": "BAR", "uuid": key, "metricSectionId": section, "metricKey": key}
-        for section, keys in (("spending", ("epsilon", "remaining_epsilon")), ("utility", FIGURES))
-        for key in keys
-    ]
+    charts = [total, chart("BAR", "Spending", "epsilon"), *(chart("BAR", "Utility", figure) for figure in FIGURES)]
     sections = [
-        {"uuid": name.lower(), "name": name, "display": True, "isReordered": True, "isGenerated": False}
-        for name in ("Spending", "Utility")
+        {"uuid": name, "name": name, "columns": columns, "cardHeight": 300, "display": True, "isReordered": True}
+        for name, columns in (("Spending", 2), ("Utility", 3))
     ]
     columns = [f"metrics.`{key}`" for key in ("epsilon", "cumulative_epsilon", "cap_epsilon", *FIGURES)]
     return json.dumps(
         {
-            "compareRunCharts": [spending, *bars],
+            "compareRunCharts": charts,
             "compareRunSections": sections,
             "isAccordionReordered": True,
             "selectedColumns": [*columns, "tags.`status`"],

@@ -94,7 +94,7 @@ def _release(release: Release, charge: Charge, curve: list[Point]) -> TrackedRun
     currency = "rho" if release.cost.delta else "epsilon"
     metrics = {f"{currency}_by_stage/{stage}": float(part) for stage, part in release.split.items()}
     metrics |= release.utility or {}
-    published = next(iter(release.publications.items()), None)
+    published, approval = next(iter(release.publications.items()), None), release.approval
     tags = {
         "release_id": release.id,
         "status": release.status,
@@ -102,7 +102,7 @@ def _release(release: Release, charge: Charge, curve: list[Point]) -> TrackedRun
         "manifest": published and f"{published[0]}/manifest.json",
         "supersedes": release.supersedes,
         "prefect_run": release.flow_run,
-        "approved": release.approval and f"{release.approval.by} at {release.approval.at:%Y-%m-%d %H:%M:%S} UTC",
+        "approved": f"{approval.by} at {approval.at:%Y-%m-%d %H:%M:%S} UTC" if approval else None,
         "first_charged_to": release.population if release.population != charge.terms.population else None,
         "reason": release.recovery or (None if published else _why_unpublished(release)),
     }

@@ -25,7 +25,11 @@ def serve_ui(port: int, ready: Callable[[str], None]) -> None:
     """Serve until interrupted or terminated. `ready` is told the address once it answers."""
     port, log = _free(port), home() / "mlflow-ui.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
-    settings = {"MLFLOW_BACKEND_STORE_URI": tracking_uri(), "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    settings = {
+        "MLFLOW_BACKEND_STORE_URI": tracking_uri(),  # not an argument, which other users could read
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    }
     with log.open("w") as output:
         server = subprocess.Popen(
             [*command, "--no-serve-artifacts", "--default-artifact-root", str(home() / "mlflow-artifacts")],
