@@ -5,6 +5,7 @@ from pathlib import Path
 from prefect import flow
 from pydantic import SecretStr
 
+from flows.missed import retry_after_outage
 from modips_engine.confidential import Confidential
 from modips_engine.stages import open_accounts
 from modips_io.home import default_destination
@@ -18,7 +19,7 @@ from tasks.synthesis import kept_sets, sample_posterior, synthesize
 from tasks.validation import validate
 
 
-@flow(name="modips-release", persist_result=False, log_prints=False, retries=0)
+@flow(name="modips-release", persist_result=False, log_prints=False, retries=0, on_failure=[retry_after_outage])
 @scrubbed
 def release(
     spec_path: str, source: SecretStr | None = None, to: str | None = None, again: bool = False, settle: float = 0

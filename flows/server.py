@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 from urllib.request import getproxies_environment
 
 from filelock import FileLock, Timeout
@@ -107,7 +108,7 @@ def connected(server: Server | None) -> Iterator[None]:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    changes = {settings.PREFECT_API_URL: server.url if server else os.environ["PREFECT_API_URL"]}
+    changes: dict[Any, str] = {settings.PREFECT_API_URL: server.url if server else os.environ["PREFECT_API_URL"]}
     if server:
         changes |= {settings.PREFECT_API_AUTH_STRING: server.login, settings.PREFECT_UI_URL: server.ui_url}
         os.environ.update(_no_proxy_for_loopback())
@@ -132,7 +133,7 @@ def connected(server: Server | None) -> Iterator[None]:
 
 def _serving() -> Server | None:
     try:
-        with FileLock(state_folder() / "serving.lock", blocking=False):
+        with FileLock(state_folder() / "serving.lock", timeout=0.5):  # another command may be looking too
             return None
     except Timeout:
         try:
@@ -159,6 +160,7 @@ def _server_environment(login: str, scheduler: bool) -> dict[str, str]:
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
         **_no_proxy_for_loopback(),
         "PREFECT_HOME": str(state_folder()),
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
         "PREFECT_SERVER_API_AUTH_STRING": login,
         "PREFECT_API_AUTH_STRING": login,
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",

@@ -2,20 +2,15 @@
 
 import asyncio
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from pathlib import Path
 from uuid import UUID
 
-from prefect import get_client
-from prefect.client.schemas import filters
-from prefect.client.schemas.objects import StateType
-from prefect.client.schemas.sorting import FlowRunSort
 from prefect.events import DeploymentEventTrigger
 from prefect.runner import Runner
 from prefect.schedules import Cron
-from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 
+from flows.missed import cancel_missed_ticks
 from flows.release import release
 from flows.watching import watching
 from modips_io.spec import Spec
@@ -53,17 +48,3 @@ async def _deploy(runner: Runner, path: Path, spec: Spec, settle: float) -> UUID
         parameters=parameters,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-
-
-def cancel_missed_ticks(deployment: UUID) -> None:
-    """After a crash, every missed tick is still due, and under `always` each would pay. The last one is enough."""
-    due = filters.FlowRunFilter(
-        deployment_id=filters.FlowRunFilterDeploymentId(any_=[deployment]),
-        state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=[StateType.SCHEDULED])),
-        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=datetime.now(UTC)),
-        tags=filters.FlowRunFilterTags(all_=["auto-scheduled"]),
-    )
-    with get_client(sync_client=True) as client:
-        while missed := client.read_flow_runs(flow_run_filter=due, sort=FlowRunSort.EXPECTED_START_TIME_DESC, offset=1):
-            for run in missed:
-                client.set_flow_run_state(run.id, Cancelled(message="Missed; a later tick covers it."), force=True)

@@ -1,6 +1,7 @@
 """The `modips` command."""
 
 import gc
+import io
 import sys
 import warnings
 
@@ -63,6 +64,8 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     claim_packages()
     prepare_environment()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has an ε
     warnings.simplefilter("ignore")  # a library's warning can quote a cell
     gc.set_threshold(100_000)  # at the default, the collector takes a third of the time that imports need
     code = run(sys.argv[1:])

@@ -9,12 +9,16 @@ from modips_cli.console import err, progress
 
 @contextmanager
 def prefect_session(module: str) -> Iterator[None]:
-    """Connects to Prefect, and shows the stages on stderr. The flow's module is loaded while the server starts."""
+    """Connects to Prefect, and shows the stages on stderr. The slow imports are made while the server starts."""
     from flows.server import server_for_one_run
+
+    def load() -> None:
+        for name in (module, "mlflow"):
+            importlib.import_module(name)
 
     with ExitStack() as stack:
         with progress("Starting Prefect"):
-            stack.enter_context(server_for_one_run(meanwhile=lambda: importlib.import_module(module)))
+            stack.enter_context(server_for_one_run(meanwhile=load))
         from tasks.stage import Terminal, terminal
 
         stack.callback(terminal.reset, terminal.set(Terminal(progress, lambda text: err.print(f"Warning: {text}"))))

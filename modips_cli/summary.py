@@ -49,7 +49,9 @@ def guarantee(epsilon: Decimal, delta: Decimal) -> str:
 
 
 def spending(standing: "Standing") -> str:
+    cap = standing.cap
     return (
-        f"{standing.population} has spent ε = {float(standing.spent):.6g} of {float(standing.cap.epsilon):g}; "
-        f"{float(standing.remaining):.6g} remains"
+        f"{standing.population} has spent ε = {float(standing.spent):.6g} of {float(cap.epsilon):g}"
+        + (f", counted at its cap's δ = {float(cap.delta):g}" if cap.delta else "")
+        + f"; {float(standing.remaining):.6g} remains"
     )

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 
@@ -20,21 +20,6 @@ def test_bad_specs_are_refused_together_before_a_server_starts(tmp_path, home):
     assert result.code == 2
     assert "both named 'survey'" in result.stderr and "cron" in result.stderr
     assert not (home / "prefect/server.log").exists()
-
-
-def test_of_the_ticks_that_were_missed_only_the_last_runs(prefect_api):
-    from flows.serving import cancel_missed_ticks
-
-    flow = prefect.post(prefect_api, "/flows/", {"name": "missed"})
-    deployment = prefect.post(prefect_api, "/deployments/", {"name": "monthly", "flow_id": flow["id"]})["id"]
-    for days in (-65, -35, -5, 25):
-        due = (datetime.now(UTC) + timedelta(days)).isoformat()
-        run = {"tags": ["auto-scheduled"], "state": {"type": "SCHEDULED", "state_details": {"scheduled_time": due}}}
-        prefect.post(prefect_api, f"/deployments/{deployment}/create_flow_run", run)
-    cancel_missed_ticks(uuid.UUID(deployment))
-    query = {"deployments": {"id": {"any_": [deployment]}}, "sort": "EXPECTED_START_TIME_ASC"}
-    states = [run["state_type"] for run in prefect.post(prefect_api, "/flow_runs/filter", query)]
-    assert states == ["CANCELLED", "CANCELLED", "SCHEDULED", "SCHEDULED"]
 
 
 def published(name):

@@ -47,9 +47,10 @@ def test_the_users_own_tasks_and_flows_are_not_picked_up(tmp_path):
 def commands(group=None, prefix="modips"):
     group = group or typer.main.get_command(app)
     for name, command in getattr(group, "commands", {}).items():
-        if not command.hidden:
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{prefix} {name}")
+        else:
             yield f"{prefix} {name}", command
-        yield from commands(command, f"{prefix} {name}")
 
 
 @pytest.mark.parametrize(

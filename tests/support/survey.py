@@ -40,8 +40,7 @@ def write_spec(folder: Path, **changes) -> Path:
         "model": {"family": "multinomial"},
     } | changes
     path = folder / f"{spec['name']}.yaml"
-    plain = json.loads(json.dumps({key: value for key, value in spec.items() if value is not None}))  # no aliases
-    path.write_text(yaml.safe_dump(plain, sort_keys=False))
+    path.write_text(yaml.safe_dump({key: value for key, value in spec.items() if value is not None}, sort_keys=False))
     return path
 
 
