@@ -71,7 +71,7 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
         if manifest := release.publications.get(location := store.url(folder)):
             found = store.read(f"{folder}/manifest.json")
             if found is None:
-                yield f"Store: {location} has no manifest, and the ledger has it as published."
+                yield f"Store: {location} has no manifest that can be read, and the ledger has it as published."
             elif found != manifest.encode():
                 yield f"Store: the manifest at {location} is not the one that the ledger has."
             else:

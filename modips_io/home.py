@@ -3,7 +3,6 @@
 import os
 import stat
 from pathlib import Path
-from urllib.parse import quote
 
 from platformdirs import user_data_path
 
@@ -54,7 +53,13 @@ def staging_folder(release_id: str) -> Path:
 
 
 def tracking_uri() -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{quote(str(home() / 'mlflow.db'))}"
+    return os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(home() / "mlflow.db")
+
+
+def sqlite_uri(path: Path) -> str:
+    from sqlalchemy import URL
+
+    return URL.create("sqlite", database=str(path)).render_as_string()
 
 
 def _location() -> Path:

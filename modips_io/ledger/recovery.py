@@ -20,12 +20,10 @@ def stored_releases(store: Store, name: str = "") -> list[tuple[str, str]]:
 
 
 def latest_releases(store: Store, name: str) -> list[str]:
-    """The release that `latest.json` names; if that file is damaged, all that it could have named."""
+    """The release that `latest.json` names; if that file is gone or damaged, all that it could have named."""
     text = store.read(f"{name}/latest.json")
-    if text is None:
-        return []
     try:
-        return [str(json.loads(text)["release_id"])]
+        return [str(json.loads(text or "")["release_id"])]
     except (ValueError, LookupError, TypeError):
         return [release_id for _, release_id in stored_releases(store, name)]
 

@@ -64,7 +64,12 @@ class S3Store:
         return f"{self.location}/{checked_key(key)}"
 
     def read(self, key: str) -> bytes | None:
-        return self._get(key, lambda reply: bytes(reply["Body"].read()))
+        """An upload of our own that arrived damaged counts as no file, so that nothing is built on it."""
+        for _ in range(_TRIES):
+            content, mark = self._get(key, lambda reply: (bytes(reply["Body"].read()), _mark(reply))) or (None, None)
+            if content is None or mark in (None, content_hash(content)):
+                return content
+        return None
 
     def download(self, key: str, path: Path) -> bool:
         def save(reply: Any) -> bool:

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import sqlalchemy as sa
 
 from modips_engine.errors import ModipsError, ServiceError
-from modips_io.home import home, prepare_environment, tracking_uri
+from modips_io.home import home, prepare_environment, sqlite_uri, tracking_uri
 from modips_io.ledger import Ledger
 from modips_io.ledger.locks import wait_for_lock
 
@@ -69,5 +68,5 @@ def create_store(path: Path) -> None:
     for leftover in path.parent.glob(f"{path.name}.*"):
         leftover.unlink()
     draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}")
-    SqlAlchemyStore(f"sqlite:///{quote(str(draft))}", str(path.parent / "mlflow-artifacts")).engine.dispose()
+    SqlAlchemyStore(sqlite_uri(draft), (path.parent / "mlflow-artifacts").as_uri()).engine.dispose()
     draft.replace(path)

@@ -21,7 +21,8 @@ def prepare_experiment(client: Any, history: History, population: str) -> str:
     experiment = client.get_experiment_by_name(population)
     if experiment is None:
         root = artifact_root()
-        experiment = client.get_experiment(client.create_experiment(population, root and str(root / uuid4().hex)))
+        artifacts = (root / uuid4().hex).as_uri() if root else None
+        experiment = client.get_experiment(client.create_experiment(population, artifacts))
     experiment_id = str(experiment.experiment_id)
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment_id)
@@ -39,7 +40,8 @@ def prepare_experiment(client: Any, history: History, population: str) -> str:
 
 def view_link(experiment_id: str) -> str:
     """Relative to the UI's address."""
-    return f"#/experiments/{experiment_id}/runs?viewStateShareKey={_VIEW}&compareRunsMode=CHART&workflowType=machine_learning"
+    view = f"viewStateShareKey={_VIEW}&compareRunsMode=CHART&workflowType=machine_learning"
+    return f"#/experiments/{experiment_id}/runs?{view}"
 
 
 def view_links(client: Any) -> dict[str, str]:

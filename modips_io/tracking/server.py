@@ -32,7 +32,7 @@ def serve_ui(port: int, ready: Callable[[str], None]) -> None:
     }
     with log.open("w") as output:
         server = subprocess.Popen(
-            [*command, "--no-serve-artifacts", "--default-artifact-root", str(home() / "mlflow-artifacts")],
+            [*command, "--no-serve-artifacts", "--default-artifact-root", (home() / "mlflow-artifacts").as_uri()],
             cwd=home(),
             env=os.environ | settings,
             stdout=output,

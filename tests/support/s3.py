@@ -1,7 +1,9 @@
 """A real S3 server on loopback (moto's), which can be told to misbehave."""
 
+import functools
 import io
 import logging
+import os
 import threading
 import uuid
 
@@ -68,11 +70,16 @@ def point_at(monkeypatch, endpoint, key="testing", secret="testing"):
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
 
 
-def new_bucket():
+@functools.cache
+def _client(endpoint):
     from modips_io.store import s3_client
 
+    return s3_client()
+
+
+def new_bucket():
     name = f"test-{uuid.uuid4().hex[:12]}"
-    s3_client().create_bucket(Bucket=name)
+    _client(os.environ["AWS_ENDPOINT_URL"]).create_bucket(Bucket=name)
     return name
 
 

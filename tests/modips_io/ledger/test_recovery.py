@@ -2,6 +2,7 @@
 
 import shutil
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -34,8 +35,9 @@ def test_a_lost_ledger_refuses_until_the_published_releases_are_charged(out, led
     assert spend(ledger, spec("0.1"), to=out).release.supersedes == ledger.releases()[1].id
 
 
-def test_a_damaged_pointer_hides_nothing(out, ledger):
-    (out / "survey" / "latest.json").write_text("{")
+@pytest.mark.parametrize("mishap", [lambda path: path.write_text("{"), Path.unlink])
+def test_a_damaged_or_missing_pointer_hides_nothing(out, ledger, mishap):
+    mishap(out / "survey" / "latest.json")
     with pytest.raises(BudgetError, match="which this ledger lacks"):
         spend(ledger, spec(), to=out)
 

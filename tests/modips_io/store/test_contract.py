@@ -83,10 +83,10 @@ def test_no_update_is_lost_in_a_race(store):
     assert store.keys() == ["count"]
 
 
-@pytest.mark.parametrize("key", ["../up", "/absolute", "a//b", "a/./b", ""])
-def test_a_key_stays_inside_the_store(store, key):
-    with pytest.raises(InputError):
-        store.put(key, b"x")
+def test_a_key_stays_inside_the_store(store):
+    for key in ("../up", "a//b", "a/./b", "a/", ""):
+        with pytest.raises(InputError):
+            store.put(key, b"x")
 
 
 @pytest.mark.parametrize("place", ["gs://bucket/prefix", "s3://", "s3://key:secret@bucket/x", "s3://bucket/../x", " "])

@@ -6,7 +6,12 @@ from urllib.parse import urlsplit
 import pytest
 
 from modips_engine.errors import OutputError, ServiceError
+from modips_io.home import staging_folder
+from modips_io.ledger import open_ledger
+from modips_io.release.publishing import publish
+from modips_io.release.verification import verify
 from modips_io.store import open_store, s3, s3_client
+from tests.support.ledger import begin, publish_real, spec
 from tests.support.postgres import free_port
 from tests.support.s3 import damage_body
 
@@ -60,6 +65,24 @@ def test_a_lasting_fault_is_reported_and_a_later_run_mends_it(store, s3_faults, 
         s3_faults.hook = None
         write()
     assert store.read("file") == store.read("latest") == b"content"
+
+
+@pytest.mark.parametrize("victim", ["set-02.parquet", "manifest.json", "latest.json"])
+def test_a_release_that_was_damaged_on_its_way_is_finished_by_the_next_run(store, s3_faults, victim):
+    def hook(environ, _):
+        if environ["REQUEST_METHOD"] == "PUT" and environ["PATH_INFO"].endswith(victim):
+            damage_body(environ)
+
+    s3_faults.hook = hook
+    with open_ledger() as ledger:
+        with pytest.raises(ServiceError, match="arrived damaged"):
+            publish_real(ledger, spec(), to=store.location)
+        s3_faults.hook = None
+        with begin(ledger, spec(), to=store.location) as run:
+            assert run.reused
+            location = publish(staging_folder(run.release_id), store).location
+    assert verify(location) == []
+    assert run.release_id.encode() in store.read("survey/latest.json")
 
 
 def test_a_store_that_hangs_times_out(store, s3_faults, monkeypatch):
