@@ -9,7 +9,7 @@ from modips_engine.errors import InputError
 from modips_io.sources import Source
 from modips_io.spec import Spec
 
-_ROWS_AT_ONCE = 500_000  # a run of the suite has a fixed cost, so small batches are checked together
+_ROWS_AT_ONCE = 1_000_000  # a run of the suite has a fixed cost, so small batches are checked together
 
 
 def checked_table(spec: Spec, source: Source, progress: Callable[[float], None]) -> Table:

@@ -49,6 +49,7 @@ def draft_spec(location: str, hints: Mapping[str, Any], folder: Path, progress: 
     proposals += [Proposal(name, note="two columns have this name") for name in repeated if name not in proposed]
 
     path = location if "://" in location else os.path.relpath(Path(location).resolve(), folder.resolve())
+    path = location if Path(location).is_absolute() and path.startswith("..") else path
     keys = {"path": path, **hints, **{key: value for key, value in first.settled.items() if value}}
     marks = {proposal.decimal for proposal in proposals} - {None}
     keys |= {"decimal": marks.pop()} if len(marks) == 1 else {}

@@ -54,7 +54,7 @@ class Attempt:
 
 @dataclass(repr=False)
 class Profile:
-    field: Field
+    declared: Field
     attempts: list[Attempt]
     filled: int = 0
     empty: int = 0

@@ -31,31 +31,28 @@ class Proposal:
 
 def propose(profile: Profile) -> Proposal:
     proposal = _typed(profile)
-    label = {"label": tidy(profile.field.label)} if profile.field.label and proposal.keys else {}
+    label = {"label": tidy(profile.declared.label)} if profile.declared.label and proposal.keys else {}
     return replace(proposal, keys=proposal.keys | label)
 
 
 def _typed(profile: Profile) -> Proposal:
-    name, labels = tidy(profile.field.name), profile.field.labels
+    name, labels = tidy(profile.declared.name), profile.declared.labels
     attempt = _best_attempt(profile)
     unlabelled = [cell for cell in profile.counts if code(cell) not in labels]
-    if labels and len(unlabelled) <= (min(len(labels) // 2, _MOST_CODES) if attempt else _MOST_CODES):
-        return _categorical(name, profile)
-    if _is_identifier(profile, attempt):
+    labelled = bool(labels) and len(unlabelled) <= (min(len(labels) // 2, _MOST_CODES) if attempt else _MOST_CODES)
+    # Labelled codes are judged as the text that they stand for, which may be people's names.
+    if _is_identifier(profile, None if labelled else attempt):
         return Proposal(name, note="it looks like an identifier or free text")
+    if labelled:
+        return _categorical(name, profile)
     if not profile.counts:
         return Proposal(name, note="it is empty")
-    if {code(cell) for cell in profile.counts if cell.lower() not in _USUAL_TOKENS} == {"true", "false"}:
-        return Proposal(
-            name, {"type": "boolean", **_missing(profile, set(profile.counts) - _spelled_booleans(profile))}, "the type"
-        )
+    tokens = {cell for cell in profile.counts if cell.lower() in _USUAL_TOKENS}
+    if {code(cell) for cell in profile.counts.keys() - tokens} == {"true", "false"}:
+        return Proposal(name, {"type": "boolean", **_missing(profile, tokens)}, "the type")
     if attempt and not _holds_codes(profile, attempt):
         return _numeric(name, profile, attempt)
     return _categorical(name, profile)
-
-
-def _spelled_booleans(profile: Profile) -> set[str]:
-    return {cell for cell in profile.counts if code(cell) in ("true", "false")}
 
 
 def _best_attempt(profile: Profile) -> Attempt | None:
@@ -68,7 +65,7 @@ def _best_attempt(profile: Profile) -> Attempt | None:
 
 
 def _is_identifier(profile: Profile, attempt: Attempt | None) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", profile.field.name).strip().lower()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", profile.declared.name).strip().lower()
     different = len(profile.counts)
     unique = different >= min(profile.filled, MANY) > 1
     if (_PERSONAL.search(words) and different > 2) or (_KEY.search(words) and (unique or different > 100)):
@@ -91,11 +88,11 @@ def _holds_codes(profile: Profile, attempt: Attempt) -> bool:
 def _missing(profile: Profile, tokens: set[str]) -> dict[str, Any]:
     if tokens:
         return {"missing": sorted(tokens) if len(tokens) > 1 else min(tokens)}
-    return {"missing": ""} if profile.empty or profile.field.declares_missing else {}
+    return {"missing": ""} if profile.empty or profile.declared.declares_missing else {}
 
 
 def _categorical(name: str, profile: Profile) -> Proposal:
-    labels = {value: tidy(label) for value, label in profile.field.labels.items() if value}
+    labels = {value: tidy(label) for value, label in profile.declared.labels.items() if value}
     attempt = _best_attempt(profile)
     tokens = {cell for cell in profile.counts if cell.lower() in _USUAL_TOKENS or (attempt and cell in attempt.unread)}
     tokens = {cell for cell in tokens if code(cell) not in labels and _may_be_written(cell, profile)}
@@ -114,7 +111,7 @@ def _categorical(name: str, profile: Profile) -> Proposal:
     keys = {"type": "categorical", "levels": levels, **_missing(profile, tokens)}
     keys |= {"unknown": "missing"} if rare else {}
     keys |= {"labels": {level: labels[str(level)] for level in levels if str(level) in labels}} if labels else {}
-    undeclared = tokens or (profile.empty and not profile.field.declares_missing)
+    undeclared = tokens or (profile.empty and not profile.declared.declares_missing)
     return Proposal(name, keys, "the levels" if seen else "`missing`" if undeclared else None, rare=rare)
 
 

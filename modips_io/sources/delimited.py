@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
@@ -101,7 +102,7 @@ def _first_lines(opener: Opener, request: Request) -> tuple[list[str], int]:
     return kept, skipped
 
 
-def _records(lines: Sequence[str] | io.StringIO, separator: str) -> "csv.Reader":
+def _records(lines: Sequence[str] | io.StringIO, separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 

@@ -18,7 +18,7 @@ def header_rank(rows: Sequence[Sequence[str]], request: Request) -> tuple[float,
         return -1, 0
     first = next(index for index, count in enumerate(filled) if count)
     if names := request.settings.names:
-        return -abs(max(len(names), filled[first]) - len(names)) + (len(rows[first]) >= len(names)), first
+        return (len(rows[first]) > 1) + (filled[first] <= len(names) <= len(rows[first])), first
     last = first + 1 if request.settings.skip_rows is not None else len(rows)
     if not request.names:
         width, votes = Counter(len(row) for row, count in zip(rows, filled, strict=True) if count).most_common(1)[0]

@@ -56,8 +56,6 @@ def read_line(stream: IO[str]) -> str:
 def read_block(stream: IO[str]) -> str:
     """Many whole lines. The file's last may lack its newline."""
     text = stream.read(BLOCK_CHARACTERS)
-    if len(text) - text.rfind("\n") > MAX_LINE_CHARACTERS:
-        read_line(io.StringIO(text[-MAX_LINE_CHARACTERS - 1 :]))
     return (text + read_line(stream)).removesuffix("\x1a")
 
 

@@ -24,10 +24,10 @@ def open_workbook(opener: Opener, request: Request) -> Part:
         book = _book(stream)
         for name in _sheets(book, request):
             sheet = book.get_sheet_by_name(name)
-            top = [(line, row) for line, row in islice(_rows(sheet, skipped), MAX_TITLE_ROWS)]
+            top = list(islice(_rows(sheet, skipped), MAX_TITLE_ROWS))
             rows = [[cell or "" for cell in spelled(row).to_pylist()] for _, row in top]
             rank, index = header_rank(rows, request)
-            if rank >= 0 or (rows and request.settings.names):
+            if rank >= 0:
                 header, written = header_of(rows, index, request)
                 tried.append((rank, name, header, top[index][0] - (not written), written))
     if not tried:

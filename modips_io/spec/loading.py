@@ -99,8 +99,8 @@ def _place(data: dict[str, Any], folder: Path, source: str | None, to: str | Non
             block["path"] = _absolute(pattern, Path(glob.escape(str(base)))) if is_glob else whole
         if isinstance(url := block.get("url"), str):
             block["url"] = SecretStr(re.sub(r"^(sqlite[^:]*:///)(?![/$]|file:)", lambda m: f"{m[1]}{base}/", url))
-    if to is not None and data.get("publish") is None:
-        data["publish"] = {}
+    if to is not None:
+        data.setdefault("publish", {})
     if isinstance(block := data.get("publish"), dict) and isinstance(where := to or block.get("to"), str) and where:
         block["to"] = _absolute(where, Path.cwd() if to else folder)
 

@@ -44,10 +44,11 @@ class Fault:
 def path_of(error: ErrorDetails, root: Node) -> KeyPath:
     """Where an error is in the file. Pydantic's locations also name the members of unions, which are no keys."""
     path: KeyPath = ()
-    for part in error["loc"]:
+    absent = error["loc"][-1:] if error["type"] == "missing" else ()
+    for part in error["loc"][: len(error["loc"]) - len(absent)]:
         if root.at(*path, part):
             path = (*path, part)
-    return (*path, error["loc"][-1]) if error["type"] == "missing" else path
+    return (*path, *absent)
 
 
 def explain(errors: Sequence[ErrorDetails], root: Node) -> list[Fault]:

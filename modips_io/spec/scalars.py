@@ -26,7 +26,7 @@ def plain_data(root: Node, as_text: Set[KeyPath] = frozenset()) -> dict[str, Any
             return [convert(child, (*path, index)) for index, child in enumerate(node.content)]
         return node.content if node.quoted or path in as_text else _scalar(node.content, path, root)
 
-    return dict(convert(root, ()))
+    return {key: value for key, value in convert(root, ()).items() if value is not None}  # an empty block is absent
 
 
 def _scalar(text: str, path: KeyPath, root: Node) -> Any:

@@ -22,9 +22,10 @@ def distinct_text(cells: pa.Array) -> tuple[pa.Array, NDArray[Any]]:
             cells = cells.dictionary_decode()
     elif pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
-    if pa.types.is_null(cells.type) or pa.types.is_decimal(cells.type) or pa.types.is_float16(cells.type):
-        cells = as_text(cells)
-    encoded = cells.dictionary_encode()
+    try:
+        encoded = (as_text(cells) if pa.types.is_null(cells.type) else cells).dictionary_encode()
+    except pa.ArrowNotImplementedError:
+        encoded = as_text(cells).dictionary_encode()
     distinct, rows = pc.utf8_trim(as_text(encoded.dictionary).fill_null(""), _PADDING), encoded.indices
     if rows.null_count:
         distinct, rows = pa.concat_arrays([distinct, pa.array([""])]), rows.cast(pa.int32()).fill_null(len(distinct))
@@ -42,7 +43,9 @@ def as_text(cells: pa.Array) -> pa.Array:
         return pc.replace_substring_regex(cells.cast(pa.string()), r" 00:00:00(\.0+)?$", "")
     with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return cells.cast(pa.string())
-    spelled = [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in cells.to_pylist()]
+    spelled = [
+        cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell for cell in cells.to_pylist()
+    ]
     return pa.array([None if cell is None else str(cell) for cell in spelled], pa.string())
 
 
@@ -72,11 +75,11 @@ def _spell(cell: object, decimal: str) -> bytes | None:
         return None
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
         cell = int(cell)
-    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell).removesuffix(" 00:00:00")
+    text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell).removesuffix(" 00:00:00")
     if isinstance(cell, float | np.floating | Decimal):
         # A further zero keeps a number with three decimals from looking like thousands.
         text = text.replace(".", decimal) + "0" * (text[-4:-3] == "." and text[-3:].isdigit())
-    return text.encode(errors="replace")
+    return text.encode(errors="backslashreplace")
 
 
 def one_array(cells: pa.Array | pa.ChunkedArray) -> pa.Array:

@@ -83,7 +83,7 @@ class Encoder:
         if faults := self.faults():
             raise InputError(*faults.values())
         table = Table({name: np.concatenate(self._values.pop(name)) for name in self._columns})
-        return limit_units(table, self._ids, self._unit.max_rows) if self._unit and len(table) else table
+        return limit_units(table, self._ids, self._unit.max_rows) if self._unit else table
 
     def _reader(self, name: str, notation: Notation) -> CellReader:
         if name not in self._readers or self._readers[name][0] != notation:

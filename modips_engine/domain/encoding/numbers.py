@@ -44,8 +44,8 @@ def read_numbers(text: pa.Array, column: Column, notation: Notation) -> Reading:
 
 
 def _bare(text: pa.Array) -> pa.Array:
-    """Without currency signs, and with an ASCII minus in place of a typographic one or an accountant's brackets."""
-    text = pc.replace_substring_regex(pc.replace_substring(text, "\u2212", "-"), r"^\((.*)\)$", r"-\1")
+    """Without currency signs, and with a plain minus in place of a typographic or trailing one, or of brackets."""
+    text = pc.replace_substring_regex(pc.replace_substring(text, "\u2212", "-"), r"^\((.*)\)$|^(.*)-$", r"-\1\2")
     return pc.replace_substring_regex(text, r"^([+-]?)\p{Sc}\p{Zs}?|\p{Zs}?\p{Sc}$", r"\1")
 
 

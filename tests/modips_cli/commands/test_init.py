@@ -86,6 +86,11 @@ def test_labels_and_levels_come_from_the_files_metadata_unmarked():
     assert text.count("    review:") == 1
 
 
+def test_labels_that_name_people_are_not_written():
+    people()[["contact", "age"]].astype({"contact": "category"}).to_stata("a.dta", write_index=False)
+    assert "example.org" not in drafted("a.dta")[0]
+
+
 def test_a_first_row_that_is_a_record_is_not_written_as_names():
     people().to_csv("a.csv", index=False, header=False)
     text, _, spec = drafted("a.csv")

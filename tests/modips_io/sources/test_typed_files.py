@@ -1,6 +1,7 @@
 import gzip
 import random
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pyreadstat
@@ -10,6 +11,7 @@ import xlwt
 from modips_engine.errors import InputError
 from tests.support.tables import COLUMNS, ROWS, frame, read, refusal
 
+SAS_FILE = Path(__file__).with_name("people.sas7bdat.gz")
 PLAIN = {name.replace("é", "e"): column for name, column in COLUMNS.items()}
 
 
@@ -33,6 +35,8 @@ WRITERS = {
     "sav": pyreadstat.write_sav,
     "zsav": lambda table, path: pyreadstat.write_sav(table, path, compress=True),
     "xpt": pyreadstat.write_xport,
+    # No Python library writes this format. The file holds the same rows, written by ReadStat's C writer.
+    "sas7bdat": lambda table, path: path.write_bytes(gzip.decompress(SAS_FILE.read_bytes())),
 }
 
 
@@ -60,7 +64,7 @@ def test_a_mangled_file_reads_or_is_refused_with_no_cause_attached(tmp_path, kin
     content, rng, refused = saved(tmp_path, kind), random.Random(0), []
     for _ in range(4):
         mangled = bytearray(content)
-        for _ in range(30):
+        for _ in range(len(content) // 50):
             mangled[rng.randrange(len(mangled))] = rng.randrange(256)
         try:
             read(tmp_path, bytes(mangled), PLAIN, path=f"data.{kind}")

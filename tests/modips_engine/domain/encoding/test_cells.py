@@ -39,7 +39,7 @@ def levels(*given, **keys):
             (text, 1234.5)
             for text in ("1234.5", "1234,5", "1,234.50", "1.234,5", "1\u202f234,5", "1'234.5", " +1234.5 ")
         ],
-        *[(text, -1234.5) for text in ("−1234.5", "(1,234.50)", "-$1,234.5", "-1.234,50 €", "-1.2345E3")],
+        *[(text, -1234.5) for text in ("−1234.5", "1234.5-", "(1,234.50)", "-$1,234.5", "-1.234,50 €", "-1.2345E3")],
         ("12,34,567", 1234567),
         ("0,125", 0.125),
         (".5", 0.5),
@@ -117,6 +117,12 @@ def test_dates_are_clamped_missing_or_unreadable():
     assert read(datetime.datetime(1969, 12, 31, 12), DATE) == datetime.date(1969, 12, 31)
     assert [read(cell, DATE) for cell in ("9999-12-31", datetime.date.max)] == [None, None]
     assert [read(cell, DATE) for cell in ("2021-02-29", "43924", "soon")] == ["UNREADABLE"] * 3
+
+
+@pytest.mark.parametrize("kind", ["float16", "int8", "uint64", "string_view", "large_string", "binary"])
+def test_any_arrow_type_can_hold_a_code_or_a_number(kind):
+    cell = pa.array(["2"]).cast(kind)
+    assert (read(cell, levels(1, 2)), read(cell, COUNT), read(pa.array([[2]]), COUNT)) == (2, 2, "UNREADABLE")
 
 
 def test_booleans():

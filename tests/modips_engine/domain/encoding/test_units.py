@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from modips_engine.domain.columns import Column
@@ -34,6 +35,16 @@ def test_spellings_of_an_id_agree_and_different_ids_stay_apart():
     assert len(kept([7, 7.0, " 7", "7.0"], range(4), max_rows=1)) == 1
     assert len(kept(["7", "007", "a", "A"], range(4), max_rows=1)) == 4
     assert len(kept([2**60, 2**60 + 1], range(2), max_rows=1)) == 2
+
+
+def test_binary_and_uuid_ids_stay_apart():
+    for ids in ([b"\xff", b"\xfe"], pa.array([bytes(16), b"\xff" * 16], pa.uuid())):
+        table = pa.table({"home": ids, "x": [1, 2]})
+        assert len(encode(table, COLUMNS, Unit(column="home", max_rows=1))) == 2
+
+
+def test_a_table_of_no_rows_has_no_units():
+    assert kept([], []).units.tolist() == []
 
 
 def test_a_row_without_an_id_stops_the_run():
