@@ -1,5 +1,6 @@
 """CSV and its relatives."""
 
+import contextlib
 import csv
 import io
 import re
@@ -7,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
@@ -58,8 +58,7 @@ def open_delimited(opener: Opener, request: Request) -> Part:
 
     tried = []
     for separator in known or _SEPARATORS:
-        # Each line is tried as the start of a record: a title may hold a stray quote.
-        records = [next(_records(lines[start:], separator)) for start in range(len(lines))]
+        records = [_first_record(lines[start:], separator) for start in range(len(lines))]
         rows = [
             [recoder.text(as_bytes(cell)) if not cell.isascii() else cell for cell in row[: MAX_FILE_COLUMNS + 1]]
             for row in records
@@ -102,8 +101,12 @@ def _first_lines(opener: Opener, request: Request) -> tuple[list[str], int]:
     return kept, skipped
 
 
-def _records(lines: Sequence[str] | io.StringIO, separator: str) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _first_record(lines: Sequence[str], separator: str) -> list[str]:
+    """A record may run over several lines only if its quotes are sound: a title may hold a stray one."""
+    for some, strict in ((lines, True), ([lines[0].rstrip("\n")], False)):
+        with contextlib.suppress(csv.Error):
+            return next(csv.reader(some, delimiter=separator, skipinitialspace=True, strict=strict))
+    return []
 
 
 def _read(opener: Opener, request: Request, layout: _Layout, places: Sequence[int]) -> Iterator[Rows]:
@@ -140,7 +143,7 @@ def _parsed(text: str, layout: _Layout, places: Sequence[int]) -> pa.Table | Non
 
 def _tidy_rows(text: str, first: int, layout: _Layout, request: Request) -> Iterator[tuple[int, list[str]]]:
     """The slow way through a block: each record with its line, without padding rows and columns."""
-    records = _records(io.StringIO(text, newline="\n"), layout.separator)
+    records = csv.reader(io.StringIO(text, newline="\n"), delimiter=layout.separator, skipinitialspace=True)
     lines, line = text.split("\n"), first
     for row in records:
         start, line = line, first + records.line_num

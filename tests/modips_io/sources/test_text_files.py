@@ -31,6 +31,7 @@ FORMS = {
     "decomposed": unicodedata.normalize("NFD", CLEAN),
     "decimal commas": as_csv(delimiter=";").replace("1234.5", "1.234,50").replace("250.75", "250,75"),
     "unlisted notes": as_csv([(*row, "5'10\"\n\n,,\nmore") for row in ROWS], [*COLUMNS, "two\nlines"]),
+    "stray quote in the header": HEADER + ',"note\n' + BODY.replace("\n", ",x\n"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
 }
 
