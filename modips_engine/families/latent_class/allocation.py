@@ -1,4 +1,8 @@
-"""How the family splits its budget. Whatever no other step takes measures the preserved and the picked tables."""
+"""How the family splits its budget. Whatever no other step takes measures the preserved and the picked tables.
+
+The split follows the signal: the row count against the noise. The weaker it is, the fewer tables are worth
+measuring, and the more goes to getting each column's own counts right and to picking those few well.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,45 +11,59 @@ from modips_engine.families.base import Target
 from modips_engine.privacy.accountant import Accountant
 
 PRESERVE_WEIGHT = 2  # a preserved table gets the budget of this many picked ones
+ROW_COUNT = 0.003  # the share for a first rough row count, where that is not public
 
 
 @dataclass(frozen=True)
 class Allocation:
-    """Shares of the family's budget."""
+    """Shares of the family's budget, and the sizes that go with them."""
 
-    bins: float  # a histogram of each column whose cells must be learned
-    heaps: float  # a histogram of each column with declared bins
+    bins: float  # histograms of the columns whose cells must be learned
+    heaps: float  # histograms of the columns with declared bins
     one_way: float
     selection: float
     shape: float
     size_exponent: float  # a one-way table's share grows as this power of its cells
-    tables_a_column: float  # at the signal below
+    picks: int  # tables to pick
+    bins_a_column: int  # to learn, heaps and tails aside
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """What serves best at the reference signal, that of 30,000 rows at ε = 1."""
+
     signal: float
+    one_way: float
+    selection: float
+    tables_a_column: float
+    size_exponent: float
 
 
-_ZCDP = Allocation(0.04, 0.012, 0.03, 0.05, 0.03, size_exponent=2 / 3, tables_a_column=2.4, signal=5000)
-_PURE = Allocation(0.05, 0.015, 0.08, 0.12, 0.03, size_exponent=1 / 2, tables_a_column=1.3, signal=21000)
-_GROWTH = 0.33
+_ZCDP = _Tuning(signal=5000, one_way=0.03, selection=0.05, tables_a_column=2.4, size_exponent=2 / 3)
+_PURE = _Tuning(signal=21000, one_way=0.08, selection=0.14, tables_a_column=1.15, size_exponent=1 / 2)
 
 
-def allocation(target: Target) -> Allocation:
-    return _PURE if target.privacy.pure else _ZCDP
-
-
-def signal(accountant: Accountant, rows: int) -> float:
-    """The row count against the noise on a count that had the whole budget, where 1 is 30,000 rows at ε = 1."""
-    reference = _PURE if accountant.privacy.pure else _ZCDP
-    return rows / accountant.deviation(1.0, accountant.privacy.counts()) / reference.signal
-
-
-def tables_to_pick(target: Target, accountant: Accountant, rows: int) -> int:
-    """More tables when noise is small, but never more than there are pairs of columns."""
-    columns = len(target.columns)
-    wanted = allocation(target).tables_a_column * columns * min(signal(accountant, rows), 30) ** _GROWTH
-    total = min(max(round(wanted), columns // 2), math.comb(columns, 2), 100 + 2 * columns)
-    return max(total - len(preserved_tables(target)), total // 3)
+def allocate(target: Target, accountant: Accountant, rows: int) -> Allocation:
+    tuning, columns = _PURE if target.privacy.pure else _ZCDP, len(target.columns)
+    signal = min(max(rows / accountant.deviation(1.0, target.privacy.counts()) / tuning.signal, 0.01), 30)
+    tables = max(round(tuning.tables_a_column * columns * signal**0.33), columns // 2)
+    tables = min(tables, math.comb(columns, 2), 50 + 2 * columns)
+    preserved = len(preserved_tables(target))
+    picks = max(tables - preserved, tables // 5)
+    picked = picks / (picks + PRESERVE_WEIGHT * preserved)  # preserved tables need neither selection nor one-way tables
+    return Allocation(
+        bins=0.04,
+        heaps=0.012,
+        one_way=min(tuning.one_way * signal**-0.65, 0.2) * (0.3 + 0.7 * picked),
+        selection=min(tuning.selection * signal**-0.3, 0.18) * picked * (columns > 2),
+        shape=min(max(0.6 / columns * signal**-0.3, 0.02), 0.12),
+        size_exponent=tuning.size_exponent,
+        picks=picks,
+        bins_a_column=min(max(round(14 * signal**0.25), 4), 24),
+    )
 
 
 def preserved_tables(target: Target) -> list[tuple[str, ...]]:
-    """The spec's `preserve`, each table once."""
-    return list(dict.fromkeys(tuple(name for name in target.columns if name in names) for names in target.preserve))
+    """The tables that are measured without being picked: each of `preserve` once, or a lone column."""
+    tables = target.preserve if len(target.columns) > 1 else [tuple(target.columns)]
+    return list(dict.fromkeys(tuple(name for name in target.columns if name in names) for names in tables))

@@ -1,6 +1,5 @@
 """From noisy tables to one fitted mixture."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,8 +7,9 @@ import numpy as np
 
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import set_size
+from modips_engine.families.latent_class.anchors import anchors
 from modips_engine.families.latent_class.fit import fit
-from modips_engine.families.latent_class.layout import Layout, View, Views
+from modips_engine.families.latent_class.layout import Layout, Views
 from modips_engine.families.latent_class.mixture import Mixture
 from modips_engine.families.latent_class.objective import Penalty
 from modips_engine.families.latent_class.tables import NoisyTable, pool, pooled_shares
@@ -20,7 +20,6 @@ _SKETCH_STEPS, _STEPS, _RELAX_STEPS = 40, 150, 50
 _SKETCH_RATE, _RATE, _RELAX_RATE = 0.2, 0.2, 0.05
 _SKETCH_STRENGTH, _STRENGTH, _RELAX_STRENGTH = 0.7, 1.0, 2.0
 _ROUGHNESS = 0.15
-_ANCHOR = 3.0
 
 
 @dataclass(frozen=True)
@@ -45,15 +44,6 @@ class Evidence:
     def shares(self) -> Floats:
         return pooled_shares(self.layout, self.tables, self.rows)
 
-    def anchored(self, tables: Sequence[NoisyTable]) -> list[NoisyTable]:
-        """The tables, and again the preserved ones and their margins, pooled and at a weight that outdoes the penalty.
-
-        Shrinkage lowers the error of most tables, but its bias would break the intervals that `preserve` promises.
-        """
-        margins = dict.fromkeys([*self.preserved, *((view,) for views in self.preserved for view in views)])
-        anchors = [pool(tables, views) for views in margins]
-        return [*tables, *(replace(anchor, deviation=anchor.deviation / _ANCHOR) for anchor in anchors)]
-
     def penalty(self, reference: Mixture, strength: float, roughness: float = 0.0) -> Penalty:
         return Penalty(reference, strength * self.rows / self.deviation, roughness)
 
@@ -76,18 +66,15 @@ def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixt
 
     The second pass gives strong dependence back what the first took from it, and leaves weak dependence shrunk.
     """
-    tables, rows = evidence.anchored(evidence.tables), evidence.rows
+    tables, rows = evidence.tables, evidence.rows
     penalty = evidence.penalty(_independent(evidence), _STRENGTH, _ROUGHNESS)
     model = Mixture.around(evidence.layout, evidence.shares, evidence.classes(_CLASSES), rng)
     if zeros.boxes:
         model = zeros.impose(fit(model, tables, rows, penalty, steps=_STEPS // 2, rate=_RATE), rng)
     model = fit(model, tables, rows, penalty, steps=_STEPS, rate=_RATE)
+    tables = (*tables, *anchors(evidence.preserved, tables, model, rows))
     return fit(model, tables, rows, evidence.penalty(model, _RELAX_STRENGTH), steps=_RELAX_STEPS, rate=_RELAX_RATE)
 
 
 def _independent(evidence: Evidence) -> Mixture:
     return Mixture.of(evidence.layout, evidence.shares[:, None], np.ones(1))
-
-
-def whole_views(layout: Layout, names: Sequence[str]) -> Views:
-    return tuple(View(layout.index[name]) for name in names)

@@ -7,15 +7,18 @@ from fractions import Fraction
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Axis
-from modips_engine.families.base import Family, Progress, Step, Target
+from modips_engine.domain.table import Table
+from modips_engine.families.base import Family, Progress, Step, Target, set_size
 from modips_engine.families.latent_class.allocation import (
     PRESERVE_WEIGHT,
-    allocation,
+    ROW_COUNT,
+    Allocation,
+    allocate,
     preserved_tables,
-    tables_to_pick,
 )
 from modips_engine.families.latent_class.cells.levels import MANY_LEVELS, is_grouped
 from modips_engine.families.latent_class.cells.ordering import ordered_columns
@@ -27,7 +30,7 @@ from modips_engine.families.latent_class.cells.survey import (
     survey,
     survey_shares,
 )
-from modips_engine.families.latent_class.estimation import Evidence, whole_views
+from modips_engine.families.latent_class.estimation import Evidence
 from modips_engine.families.latent_class.layout import Layout, View
 from modips_engine.families.latent_class.posterior import NoisyStatistics, one_blas_thread
 from modips_engine.families.latent_class.selection import Quota, select_tables
@@ -62,19 +65,19 @@ class LatentClass(Family):
         return faults or _contradictions(target, layout)
 
     def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
-        shares, counts = allocation(target), target.privacy.counts()
-        looks, one_way = survey_shares(target), _one_way_shares(target, target.public_axes)
+        shares, counts = allocate(target, accountant, rows), target.privacy.counts()
+        looks, one_way = survey_shares(target, shares), _one_way_shares(shares, target.public_axes)
+        count = ROW_COUNT * (not target.privacy.rows_are_public)
         shape = shares.shape * any(target.columns[name].numeric for name in looks)
-        picks, preserved = tables_to_pick(target, accountant, rows), len(_own_tables(target, 0))
-        selection = shares.selection * (picks > 0 and len(target.columns) > 1)
-        left = 1 - sum(looks.values()) - sum(one_way.values()) - shape - selection
-        each = left / (picks + PRESERVE_WEIGHT * (preserved if picks else len(_own_tables(target, picks))))
+        left = 1 - count - sum(looks.values()) - shares.one_way - shape - shares.selection
+        each = left / (shares.picks + PRESERVE_WEIGHT * len(preserved_tables(target)))
         lines = [
-            ("bins", f"fine counts of {len(looks)} columns, for bins and heaps", sum(looks.values()), None),
-            ("one_way", "each column's counts", sum(one_way.values()), float(np.median(list(one_way.values())))),
-            ("preserve", "the tables that must be measured", left - picks * each, PRESERVE_WEIGHT * each),
-            ("selection", f"picking {picks} tables", selection, None),
-            ("tables", "the picked tables' counts", picks * each, each),
+            ("rows", "a rough row count, to size the model", count, count),
+            ("bins", "fine counts, for bins, heaps and rare levels", sum(looks.values()), None),
+            ("one_way", "each column's counts", shares.one_way, float(np.median(list(one_way.values())))),
+            ("preserve", "the tables that must be measured", left - shares.picks * each, PRESERVE_WEIGHT * each),
+            ("selection", f"picking {shares.picks} tables", shares.selection, None),
+            ("tables", "the picked tables' counts", shares.picks * each, each),
             ("shape", "mean positions within bins", shape, None),
         ]
         return [
@@ -86,31 +89,29 @@ class LatentClass(Family):
     def select(
         self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
     ) -> "_Selected":
-        found = survey(target, data, accountant)
+        public_rows = data.public_rows(target.privacy)
+        shares = allocate(target, accountant, public_rows or _rough_rows(data, accountant))
+        found = survey(target, shares, data, accountant)
         layout = Layout(tuple(found.axes.values()))
         one_way = [
             measure_table(data, layout, (View(column),), accountant, f"one_way/{name}", "one_way", share)
-            for column, (name, share) in enumerate(_one_way_shares(target, found.axes).items())
+            for column, (name, share) in enumerate(_one_way_shares(shares, found.axes).items())
         ]
-        evidence = Evidence(layout, tuple(one_way), data.public_rows(target.privacy))
-        shape = shape_shares(
-            target, found, {a.name: evidence.shares[span] for a, span in zip(layout.axes, layout.spans, strict=True)}
+        evidence = Evidence(layout, tuple(one_way), public_rows)
+
+        shape = shape_shares(shares, found, evidence)
+        kept = sum(map(Fraction, shape.values()), Fraction(0))
+        preserved = tuple(tuple(View(layout.index[name]) for name in names) for names in preserved_tables(target))
+        each = (accountant.remaining - Fraction(shares.selection) - kept) / (
+            shares.picks + PRESERVE_WEIGHT * len(preserved)
         )
-        picks = tables_to_pick(target, accountant, evidence.rows)
-        own = [whole_views(layout, names) for names in _own_tables(target, picks)]
-        selection = allocation(target).selection * (picks > 0)
-        left = accountant.remaining - Fraction(selection) - sum(map(Fraction, shape.values()))
-        each = left / (picks + PRESERVE_WEIGHT * len(own))
-        evidence = replace(
-            evidence, deviation=accountant.deviation(each, target.privacy.counts()), preserved=tuple(own)
-        )
-        for index, views in enumerate(own):
+        evidence = replace(evidence, deviation=accountant.deviation(each, target.privacy.counts()), preserved=preserved)
+        for index, views in enumerate(preserved):
             key, share = f"preserve/{index}", PRESERVE_WEIGHT * each
             evidence = evidence.adding(measure_table(data, layout, views, accountant, key, "preserve", share))
-        if picks:
-            weight = None if target.weight not in layout.index else layout.index[target.weight]
+        if shares.picks:
+            quota = Quota(shares.picks, shares.selection / shares.picks, kept, layout.index.get(target.weight or ""))
             with one_blas_thread():
-                quota = Quota(picks, selection / picks, each, weight)
                 evidence = select_tables(data, evidence, quota, accountant, rng, progress)
         return _Selected(target, found, evidence, shape)
 
@@ -128,13 +129,22 @@ class _Selected:
         return NoisyStatistics(self.target, self.evidence, fillers)
 
 
-def _own_tables(target: Target, picks: int) -> list[tuple[str, ...]]:
-    """The tables that are measured without being picked. A lone column is its own table."""
-    return preserved_tables(target) or ([] if picks or len(target.columns) > 1 else [tuple(target.columns)])
+def _rough_rows(data: Confidential, accountant: Accountant) -> int:
+    outcome = accountant.measure(
+        "rough_rows",
+        lambda: data.total(_row_count),
+        stage="rows",
+        share=ROW_COUNT,
+        sensitivity=accountant.privacy.counts(),
+    )
+    return set_size(float(outcome.estimate[0]), outcome.deviation)
 
 
-def _one_way_shares(target: Target, axes: Mapping[str, Axis]) -> dict[str, float]:
-    shares = allocation(target)
+def _row_count(table: Table) -> NDArray[np.int64]:
+    return np.array([len(table)])
+
+
+def _one_way_shares(shares: Allocation, axes: Mapping[str, Axis]) -> dict[str, float]:
     weights = {name: min(axis.size, MANY_LEVELS) ** shares.size_exponent for name, axis in axes.items()}
     return {name: shares.one_way * weight / sum(weights.values()) for name, weight in weights.items()}
 

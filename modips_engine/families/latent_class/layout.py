@@ -4,11 +4,12 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.domain.axis import Axis
+from modips_engine.domain.axis import Axis, cross_count
 
 Singles = NDArray[np.float32]
 
@@ -62,6 +63,11 @@ class Layout:
             matrix[row + (np.array(view.groups) if view.groups else np.arange(len(cells))), cells] = 1
             row += self.size(view)
         return matrix
+
+    def count(self, cells: Sequence[NDArray[Any]], views: Views) -> NDArray[np.int64]:
+        """A table of sampled rows, given as each column's cells."""
+        codes = [np.take(view.groups, cells[view.column]) if view.groups else cells[view.column] for view in views]
+        return cross_count(codes, [self.size(view) for view in views])
 
     def spell(self, view: View) -> str:
         """A view's name in the journal. Names joined by commas name a table."""

@@ -15,7 +15,7 @@ _JITTER = 0.3  # of the log shares, between the classes of a new mixture
 
 
 def products(factors: Sequence[Singles]) -> list[Singles]:
-    """The running row-wise products (Khatri-Rao) of cells × classes matrices. The last has a row for each joint cell."""
+    """The running Khatri-Rao products of cells × classes matrices. The last has a row for each joint cell."""
     chain = [factors[0]]
     for factor in factors[1:]:
         chain.append((chain[-1][:, None] * factor).reshape(-1, factor.shape[1]))

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.domain.axis import Axis, cross_count
+from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Progress, Target
+from modips_engine.families.latent_class.anchors import anchor_shifts
 from modips_engine.families.latent_class.cells.filling import Filler, Filling
 from modips_engine.families.latent_class.cells.ordering import keep_order
 from modips_engine.families.latent_class.estimation import Evidence, estimate
@@ -89,33 +90,23 @@ class NoisyStatistics:
         return models
 
 
-def _perturbed_tables(evidence: Evidence, pooled: Mixture, spread: Spread) -> list[list[NoisyTable]]:
+def _perturbed_tables(evidence: Evidence, pooled: Mixture, spread: Spread) -> list[tuple[NoisyTable, ...]]:
     """For each draw, the fitted tables moved by its own noise and by the sampling deviation of a table of this size."""
-    layout, sampled = evidence.layout, min(evidence.rows, _SAMPLED_ROWS)
+    rows, sampled = evidence.rows, min(evidence.rows, _SAMPLED_ROWS)
     samples = [pooled.sample(sampled, spread.rng) for _ in range(spread.draws)]
-    shifts = []
-    for table in evidence.tables:
-        counts = [
-            cross_count(
-                [np.take(v.groups, cells[v.column]) if v.groups else cells[v.column] for v in table.views], shape
-            )
-            for cells in samples
-            for shape in [list(map(layout.size, table.views))]
-        ]
-        sampling = centred(np.array(counts, float)) * (evidence.rows / sampled) ** 0.5
-        shifts.append(sampling + spread.noise(table.deviation, table.counts.shape))
-    draws = [
-        evidence.anchored([replace(table, counts=shift) for table, shift in zip(evidence.tables, own, strict=True)])
-        for own in zip(*shifts, strict=True)
-    ]
-    targets = [
-        [
-            replace(same[0], counts=counts)
-            for counts in perturbed(evidence.rows * pooled.table(same[0].views), np.array([t.counts for t in same]))
-        ]
-        for same in zip(*draws, strict=True)
-    ]
-    return [list(own) for own in zip(*targets, strict=True)]
+
+    def shifts(table: NoisyTable) -> list[NoisyTable]:
+        counts = np.array([evidence.layout.count(cells, table.views) for cells in samples], float)
+        moves = centred(counts) * (rows / sampled) ** 0.5 + spread.noise(table.deviation, table.counts.shape)
+        return [replace(table, counts=move) for move in moves]
+
+    def moved(same: Sequence[NoisyTable]) -> list[NoisyTable]:
+        targets = perturbed(rows * pooled.table(same[0].views), np.array([table.counts for table in same]))
+        return [replace(same[0], counts=target) for target in targets]
+
+    by_draw = zip(*map(shifts, evidence.tables), strict=True)
+    anchored = [(*own, *anchor_shifts(evidence.preserved, own, pooled, rows)) for own in by_draw]
+    return list(zip(*map(moved, zip(*anchored, strict=True)), strict=True))
 
 
 @dataclass(frozen=True)

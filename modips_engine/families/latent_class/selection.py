@@ -33,7 +33,7 @@ class Quota:
 
     tables: int
     pick: float  # the share for picking each table
-    measurement: Fraction  # the share for measuring it
+    kept: Fraction  # the share that later steps need; all else goes to the tables
     favourite: int | None  # a column that one table of each round must hold
 
 
@@ -58,8 +58,12 @@ def select_tables(
             favourite = quota.favourite if number % _PICKS_A_ROUND == _PICKS_A_ROUND - 1 else None
             table = picker.table(f"pick/{number}", picked, favourite, apart=index < rounds / 2)
             picked.append(table)
-            key = f"table/{number}"
-            evidence = evidence.adding(measure_table(data, layout, table, accountant, key, "tables", quota.measurement))
+            later = quota.tables - int(number) - 1
+            key, share = (
+                f"table/{number}",
+                (accountant.remaining - quota.kept - later * Fraction(quota.pick)) / (later + 1),
+            )
+            evidence = evidence.adding(measure_table(data, layout, table, accountant, key, "tables", share))
         progress((index + 1) / rounds)
     return evidence
 
@@ -119,9 +123,9 @@ class _Picker:
     def _pick(self, key: str, step: int, candidates: list[str], scores: Callable[[], NDArray[np.int64]]) -> Views:
         key = f"{key}/{step}"
         # Coarse views come from a floating-point fit, which a restart need not repeat. The committed name stands.
-        if (earlier := getattr(self._accountant, "recall", lambda key: None)(key)) and earlier.choice:
+        if (earlier := self._accountant.recall(key)) and earlier.choice:
             candidates = [earlier.choice]
-        elif len(candidates) == 1:
+        elif len(candidates) == 1 or not self._share:  # the first candidate is the plainest
             return self._layout.parse(candidates[0])
         index = self._accountant.pick(
             key,

@@ -11,8 +11,6 @@ import numpy as np
 
 from modips_engine.domain.axis import Floats
 
-_TAME = 1.0
-
 
 @dataclass(frozen=True)
 class Spread:
@@ -38,11 +36,16 @@ def centred(draws: Floats) -> Floats:
     return np.asarray(draws - draws.mean(axis=0))
 
 
-def perturbed(means: Floats, shifts: Floats) -> Floats:
+def perturbed(means: Floats, shifts: Floats, boldness: float = 1.0) -> Floats:
     """`means + shifts` where that is well above zero; always positive, and exactly `means` on average over draws.
 
-    Clamping at zero instead would bias every small cell upward.
+    Clamping at zero instead would bias every small cell upward. Shifts are scaled down to at most `boldness` times
+    the mean: more keeps more of their variance, and puts more draws near zero.
     """
-    relative = shifts / np.maximum(np.maximum(means, _TAME * shifts.std(axis=0)), 1e-300)
-    factors = np.logaddexp(0, 4 * (1 + relative))
-    return np.asarray(means * factors / factors.mean(axis=0))
+    wanted = shifts / np.maximum(np.maximum(means, shifts.std(axis=0) / boldness), 1e-300)
+    relative = wanted
+    for _ in range(4):  # keeping draws positive narrows them, so widen them again
+        factors = np.logaddexp(0, 4 * (1 + relative))
+        factors /= factors.mean(axis=0)
+        relative = relative * np.clip(wanted.std(axis=0) / np.maximum(factors.std(axis=0), 1e-300), 1, 2)
+    return np.asarray(means * factors)

@@ -17,7 +17,7 @@ _GROUPS = 24
 
 
 def is_grouped(column: Column) -> bool:
-    return len(column.categories) > MANY_LEVELS or any(getattr(column, "group_names", (None,) * len(column.categories)))
+    return len(column.categories) > MANY_LEVELS or any(column.group_names)
 
 
 def grouped_axis(levels: Axis, column: Column, counts: Outcome | None, sides: Sequence[Hashable]) -> Axis:
@@ -26,9 +26,7 @@ def grouped_axis(levels: Axis, column: Column, counts: Outcome | None, sides: Se
     If that leaves many cells, the common ones stand alone and the others merge with their neighbours in the spec's
     order, which in a classification are their kin, into runs of about equal noisy count.
     """
-    keys: list[Hashable] = [
-        group or index for index, group in enumerate(getattr(column, "group_names", (None,) * len(column.categories)))
-    ]
+    keys: list[Hashable] = [group or index for index, group in enumerate(column.group_names)]
     names = {key: key if isinstance(key, str) else levels.labels[index] for index, key in enumerate(keys)}
     if len(names) > MANY_LEVELS and counts is not None:
         present = counts.estimate[: len(keys)]

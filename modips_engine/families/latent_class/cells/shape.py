@@ -20,7 +20,8 @@ from modips_engine.privacy.journal import Outcome
 
 _HALF = 2048  # fixed point: steps from the middle of a bin to its edge
 _SLICES = 24  # of each bin, so that the tilt can act within the histogram's cells
-_DOUBT = 0.2  # the prior deviation of a bin's mean position
+_PRIOR_ROWS = 8
+_BOLDNESS = 1.6
 _SCATTER = 0.27  # about the deviation of one row's position
 
 
@@ -95,12 +96,21 @@ class ShapeFiller:
         prior = np.full(len(count), 0.5)
         for end, inner, outward in ((0, 1, -1), (-1, -2, 1)):
             if len(count) > 2 and widths[end] > 0 and widths[inner] > 0:  # a wide end bin is a tail
-                prior[end] -= outward * (0.5 - np.clip(1.5 * widths[inner] / widths[end], 0.1, 0.5))
-        trust = _DOUBT**2 / (_DOUBT**2 + (self.sums.deviation / count) ** 2)
-        mean = np.clip(prior + trust * (0.5 + self.sums.estimate / count - prior), 0, 1)
+                prior[end] -= outward * (0.5 - np.clip(1.5 * widths[inner] / widths[end], 0.2, 0.5))
+        # The posterior of each mean on a grid. Its prior is the Beta law with that mean and the weight of a few rows.
+        grid, error = np.linspace(0, 1, 401)[1:-1, None], self.sums.deviation / count
+        measured = 0.5 + self.sums.estimate / count
+        logs = (_PRIOR_ROWS * prior - 1) * np.log(grid) + (_PRIOR_ROWS * (1 - prior) - 1) * np.log1p(-grid)
+        logs -= ((grid - measured) / error) ** 2 / 2
+        posterior = np.exp(logs - logs.max(axis=0))
+        posterior /= posterior.sum(axis=0)
+        mean = (grid * posterior).sum(axis=0)
+        trust = np.sqrt(((grid - mean) ** 2 * posterior).sum(axis=0)) / error
+        precise = error < 0.005  # finer than the grid
+        mean, trust = np.where(precise, np.clip(measured, 0, 1), mean), np.where(precise, 1, trust)
         noise = spread.noise(self.sums.deviation, count.shape) - (mean - 0.5) * (counts - count)
-        shifts = np.sqrt(trust) * noise / count + spread.sampling(_SCATTER / np.sqrt(count + 1))
-        means = np.where(mean < 0.5, perturbed(mean, shifts), 1 - perturbed(1 - mean, -shifts))
+        shifts = trust * noise / count + spread.sampling(_SCATTER / np.sqrt(count + 1))
+        means = np.where(mean < 0.5, perturbed(mean, shifts, _BOLDNESS), 1 - perturbed(1 - mean, -shifts, _BOLDNESS))
         return mean, np.clip(means, 0, 1)
 
     def _with_heaps(self, smooth: Floats, count: Floats) -> Floats:
@@ -109,16 +119,23 @@ class ShapeFiller:
         cells = histogram.grid.codes(np.array(self._pieces.lows))
         bins = self.ruler.axis.codes(np.array(histogram.grid.lows))
         expected = np.bincount(cells, smooth * count[self._bins], len(bins))
-        gap = histogram.counts - expected
-        believed = np.maximum(
-            expected + gap * np.maximum(1 - (0.7 * histogram.threshold / gap) ** 2, 0), 1e-3 * expected
-        )
-        # A value that accounts for its whole bin, within the noise, is the whole bin.
-        whole = histogram.single & (histogram.counts > np.maximum(count[bins] - histogram.threshold, 0.8 * count[bins]))
-        whole &= histogram.counts > histogram.threshold
-        believed[np.isin(bins, bins[whole]) & ~whole] = 0
+        gap, doubt = histogram.counts - expected, 0.7 * histogram.threshold
+        believed = expected + gap * (1 - (doubt / np.maximum(np.abs(gap), doubt)) ** 2)  # Breiman's garrote
+        believed = np.maximum(believed, 1e-3 * expected)
+        whole = self._whole_bins(count, bins)
+        believed = np.where(np.isin(bins, bins[whole]), whole, believed)
         within = np.where(expected[cells] > 0, smooth, self._lengths)
         return np.asarray(believed[cells] * within / np.maximum(np.bincount(cells, within), 1e-300)[cells])
+
+    def _whole_bins(self, count: Floats, bins: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """The histogram's single values that account for their whole bin, as far as the noise lets one tell."""
+        histogram, widths = self.histogram, self.ruler.widths
+        least = np.maximum(count[bins] - histogram.threshold, np.maximum(0.8 * count[bins], histogram.threshold))
+        # A mere sliver, such as [0, 1) among incomes, is there to hold its lower edge, unless its mean says otherwise.
+        error = self.sums.deviation / count
+        on_edge = (0.5 + self.sums.estimate / count < 3 * error + 0.05) & (widths < 1e-3 * np.median(widths))
+        first = np.isin(histogram.grid.lows, self.ruler.axis.lows)
+        return np.asarray(histogram.single & ((histogram.counts > least) | (first & on_edge[bins])))
 
     def _tilted(self, masses: Floats, means: Floats) -> Floats:
         """The law nearest in KL to `masses` that gives each bin its mean position, by bisection on the tilt."""

@@ -7,21 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from modips_engine.confidential import Confidential
-from modips_engine.domain.axis import Axis, Floats, binned_axis
+from modips_engine.domain.axis import Axis, binned_axis
 from modips_engine.domain.rules import meets, spans
 from modips_engine.families.base import Target
-from modips_engine.families.latent_class.allocation import allocation, signal
+from modips_engine.families.latent_class.allocation import Allocation
 from modips_engine.families.latent_class.cells.bins import learned_cuts
 from modips_engine.families.latent_class.cells.filling import EvenFiller, Filler
 from modips_engine.families.latent_class.cells.histogram import MOST_LOOKS, Histogram, measure_histogram
 from modips_engine.families.latent_class.cells.levels import LevelFiller, grouped_axis, is_grouped
 from modips_engine.families.latent_class.cells.shape import Ruler, ShapeFiller, measure_positions
+from modips_engine.families.latent_class.estimation import Evidence
 from modips_engine.families.latent_class.tables import measure_counts
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.journal import Outcome
 
 _FEW_VALUES = 12  # a range with no more possible values needs no histogram: each is a bin
-_BINS = 14
 _FULL_STAKE = 8.0  # columns whose stakes add up to less get less than the whole share for shape
 
 
@@ -34,7 +34,7 @@ class Survey:
     levels: Mapping[str, Outcome]
 
 
-def survey_shares(target: Target) -> dict[str, float]:
+def survey_shares(target: Target, allocation: Allocation) -> dict[str, float]:
     """The share of the budget for one look at each column that needs one."""
     learned, declared = [], []
     for name, column in target.columns.items():
@@ -44,10 +44,9 @@ def survey_shares(target: Target) -> dict[str, float]:
             learned.append(name)
         elif coarse:
             declared.append(name)
-    shares = allocation(target)
     # In a narrow table each column matters more, and in a wide one the histograms must not crowd out the tables.
     each = 1 / max(len(learned) + len(declared), min(len(target.columns) / 4, 4), 1)
-    return dict.fromkeys(learned, shares.bins * each) | dict.fromkeys(declared, shares.heaps * each)
+    return dict.fromkeys(learned, allocation.bins * each) | dict.fromkeys(declared, allocation.heaps * each)
 
 
 def declared_axis(target: Target, name: str) -> Axis:
@@ -56,10 +55,10 @@ def declared_axis(target: Target, name: str) -> Axis:
     return binned_axis(name, column, [*axis.lows, *_thresholds(target, name)]) if column.numeric else axis
 
 
-def survey(target: Target, data: Confidential, accountant: Accountant) -> Survey:
+def survey(target: Target, allocation: Allocation, data: Confidential, accountant: Accountant) -> Survey:
     axes = {name: declared_axis(target, name) for name in target.columns}
     histograms, levels = {}, {}
-    for name, share in survey_shares(target).items():
+    for name, share in survey_shares(target, allocation).items():
         column = target.columns[name]
         if not column.numeric:
             levels[name] = measure_counts(data, [axes[name]], accountant, f"levels/{name}", "bins", share)
@@ -69,22 +68,19 @@ def survey(target: Target, data: Confidential, accountant: Accountant) -> Survey
         else:
             cuts = _thresholds(target, name)
             histograms[name] = histogram = measure_histogram(data, name, column, cuts, accountant, share, MOST_LOOKS)
-            strength = signal(accountant, max(1, round(histogram.counts.sum())))
-            bins = round(np.clip(_BINS * strength**0.25, 4, 32))
-            axes[name] = binned_axis(name, column, [*cuts, *learned_cuts(histogram, bins)])
+            axes[name] = binned_axis(name, column, [*cuts, *learned_cuts(histogram, allocation.bins_a_column)])
     return Survey(axes, histograms, levels)
 
 
-def shape_shares(target: Target, found: Survey, shares: Mapping[str, Floats]) -> dict[str, float]:
+def shape_shares(allocation: Allocation, found: Survey, evidence: Evidence) -> dict[str, float]:
     """The share of the budget for the positions of each column whose bins hold several values."""
+    shares = dict(zip(found.axes, (evidence.shares[span] for span in evidence.layout.spans), strict=True))
     stakes = {
         name: Ruler.of(found.axes[name], histogram).stake(shares[name][: len(found.axes[name].lows)])
         for name, histogram in found.histograms.items()
     }
-    # The budget is spent in whole parts of a thousand, which a restart on another machine finds again.
     whole = max(sum(stakes.values()), _FULL_STAKE)
-    parts = {name: math.ceil(1000 * stake / whole) for name, stake in stakes.items() if stake}
-    return {name: allocation(target).shape * part / max(sum(parts.values()), 1000) for name, part in parts.items()}
+    return {name: allocation.shape * max(stake / whole, 1e-3) for name, stake in stakes.items() if stake}
 
 
 def measure_fillers(

@@ -1,0 +1,1 @@
+"""Error, CPU time and memory of the default model, beside MST and AIM."""

@@ -1,0 +1,34 @@
+"""One run of the engine, with OpenDP's noise, in a process of its own so that its peak memory can be read.
+
+usage: python -m benchmarks.accuracy.engine SPEC CHANGES FOLDER    (writes FOLDER/result.npz and the sets)
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.accuracy.cases import arguments, source_of
+from modips_engine import synthesize
+from modips_engine.domain.encoding import encode, to_frame
+from modips_io.spec import load_spec
+
+
+def main(path: str, changes: str, folder: str) -> None:
+    spec = load_spec(Path(path))
+    settings = arguments(spec, changes)
+    frame = to_frame(source_of(spec), spec.columns)
+    start = time.process_time()
+    sets = synthesize(frame, **settings).sets
+    seconds = time.process_time() - start
+    for index, table in enumerate(sets):
+        table.to_parquet(Path(folder, f"set-{index}.parquet"))
+    pooled = encode(pd.concat(sets), spec.columns)
+    codes = [axis.codes(pooled[name]) for name, axis in spec.design.target.public_axes.items()]
+    np.savez(Path(folder, "result.npz"), codes=codes, seconds=seconds)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
