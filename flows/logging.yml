@@ -18,10 +18,14 @@ loggers:
   prefect:
     level: "${PREFECT_LOGGING_LEVEL}"
     handlers: [console]
+  prefect.runner:
+    level: WARNING
   prefect.flow_runs:
     handlers: [api]
+    propagate: false
   prefect.task_runs:
     handlers: [api]
+    propagate: false
 root:
   level: WARNING
   handlers: [nowhere]

@@ -5,7 +5,6 @@ from pathlib import Path
 from prefect import flow
 from pydantic import SecretStr
 
-from flows.missed import retry_after_outage
 from modips_engine.confidential import Confidential
 from modips_engine.stages import open_accounts
 from modips_io.home import default_destination
@@ -19,7 +18,7 @@ from tasks.synthesis import kept_sets, sample_posterior, synthesize
 from tasks.validation import validate
 
 
-@flow(name="modips-release", persist_result=False, log_prints=False, retries=0, on_failure=[retry_after_outage])
+@flow(name="modips-release", persist_result=False, log_prints=False, retries=0)
 @scrubbed
 def release(
     spec_path: str, source: SecretStr | None = None, to: str | None = None, again: bool = False, settle: float = 0

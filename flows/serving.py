@@ -3,14 +3,18 @@
 import asyncio
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 from uuid import UUID
 
+from prefect import Flow, State
+from prefect.client.schemas import FlowRun
 from prefect.events import DeploymentEventTrigger
+from prefect.logging import get_logger
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from flows.missed import cancel_missed_ticks
+from flows.missed import cancel_missed_ticks, retry_after_outage
 from flows.release import release
 from flows.watching import watching
 from modips_io.spec import Spec
@@ -40,7 +44,7 @@ async def _deploy(runner: Runner, path: Path, spec: Spec, settle: float) -> UUID
         ticks.append(Cron(schedule.cron, timezone=schedule.timezone, parameters={"again": schedule.always}))
     arrival = DeploymentEventTrigger(expect={SOURCE_CHANGED}, match={"prefect.resource.id": resource_id(spec.name)})
     return await runner.aadd_flow(
-        release,
+        served(spec.name),
         name=spec.name,
         schedules=ticks,
         paused=False,
@@ -48,3 +52,23 @@ async def _deploy(runner: Runner, path: Path, spec: Spec, settle: float) -> UUID
         parameters=parameters,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+
+
+def served(name: str) -> Flow[..., Any]:
+    """The release flow as it runs with nobody watching."""
+    return release.with_options(
+        flow_run_name=name,
+        on_completion=[_log_outcome],
+        on_failure=[_log_outcome, retry_after_outage],
+        on_crashed=[_log_outcome],
+    )
+
+
+def _log_outcome(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    logger, name = get_logger("modips"), flow.flow_run_name
+    if not state.is_completed():
+        logger.error("%s: %s", name, state.message)
+        return
+    receipt = state.result()
+    place = f"is at {receipt.location}" if receipt.location else "waits for `modips approve`"
+    logger.info("%s: %s release %s %s", name, "reused" if receipt.reused else "new", receipt.release.id, place)

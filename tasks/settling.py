@@ -3,8 +3,11 @@
 import time
 from dataclasses import dataclass, field
 
+from modips_engine.errors import ServiceError
 from modips_io.sources import source_state
 from modips_io.spec import Spec
+
+_PATIENCE = 30  # settling periods
 
 
 @dataclass
@@ -31,6 +34,9 @@ class Settling:
 
 
 def wait_until_settled(spec: Spec, seconds: float) -> None:
-    settling = Settling(spec, seconds)
+    """Gives up in the end, so that one restless source does not hold up the releases of others."""
+    settling, deadline = Settling(spec, seconds), time.monotonic() + _PATIENCE * seconds
     while not settling.look()[0]:
+        if time.monotonic() > deadline:
+            raise ServiceError("The source is still being written, so it was not read. Nothing was spent.")
         time.sleep(settling.interval)

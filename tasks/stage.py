@@ -9,6 +9,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.logging import get_logger
 
 from modips_engine.families.base import Progress
 from tasks.errors import scrubbed
@@ -32,6 +33,8 @@ def warn(message: str) -> None:
     get_run_logger().warning("%s", message)
     if shown := terminal.get():
         shown.warn(message)
+    else:
+        get_logger("modips").warning("%s", message)
 
 
 def stage(label: str) -> Callable[[Callable[Concatenate[Progress, P], T]], Callable[P, T]]:

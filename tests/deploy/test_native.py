@@ -66,7 +66,7 @@ def test_ticks_and_new_files_make_releases_and_a_file_being_written_makes_none(t
         for part, text in enumerate(parts):
             (tmp_path / f"inbox/{part}.csv").write_text(text)
 
-        until(lambda: ended("folder") and ended("bucket") and len(ended("ticking")) >= 2)
+        until(lambda: ended("folder") and ended("bucket") and "ticking: reused" in log.read_text())
         assert ended("folder") == ended("bucket") == ["COMPLETED"]
         assert set(ended("ticking")) == {"COMPLETED"}
         assert [spent(f"{name}-people") for name in ("ticking", "folder", "bucket", "growing")] == [1, 1, 1, 0]

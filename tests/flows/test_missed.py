@@ -6,7 +6,7 @@ from prefect import get_client
 from prefect.flow_engine import run_flow
 
 from flows.missed import cancel_missed_ticks
-from flows.release import release
+from flows.serving import served
 from modips_engine.errors import InputError, ServiceError
 from tests.support import prefect
 
@@ -41,7 +41,7 @@ def test_outages_leave_one_retry_that_does_not_pay_again_and_other_failures_none
         monkeypatch.setattr("flows.release.load_spec", fail)
         with get_client(sync_client=True) as client:
             run = client.create_flow_run_from_deployment(deployment, parameters={"again": True})
-        assert run_flow(release, run, run.parameters, return_type="state").is_failed()
+        assert run_flow(served("survey"), run, run.parameters, return_type="state").is_failed()
         return [run["parameters"] for run in runs(prefect_api, deployment) if run["state_type"] == "SCHEDULED"]
 
     assert retries_after(InputError("bad spec")) == []

@@ -104,3 +104,7 @@ def test_a_run_waits_for_a_file_that_is_being_written(source, clock):
     clock.on_sleep = lambda: clock.now <= 100 and write(0, int(clock.now))
     settling.wait_until_settled(spec, SETTLE)
     assert clock.now == 100 + SETTLE
+
+    clock.on_sleep = lambda: write(0, int(clock.now))
+    with pytest.raises(ServiceError, match="still being written"):
+        settling.wait_until_settled(spec, SETTLE)

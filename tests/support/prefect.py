@@ -5,9 +5,11 @@ from datetime import UTC, datetime, timedelta
 
 import httpx
 
+_HTTP = httpx.Client(timeout=120, trust_env=False, headers={"Connection": "close"})
+
 
 def post(server, path, body):
-    response = httpx.post(server.url + path, json=body, auth=tuple(server.login.split(":", 1)), timeout=120)
+    response = _HTTP.post(server.url + path, json=body, auth=tuple(server.login.split(":", 1)))
     response.raise_for_status()
     return response.json() if response.content else None
 
@@ -42,7 +44,7 @@ def events(server, name, event):
 
 def listens(url):
     try:
-        httpx.get(url, timeout=120)
+        _HTTP.get(url)
     except httpx.TransportError:
         return False
     return True
