@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from modips_engine.confidential import Confidential
+from modips_engine.counting import Counter
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Outline, Progress, Sanitized, Selected, Step
@@ -18,7 +19,7 @@ from modips_engine.privacy.noise import Noise, SecureNoise
 from modips_engine.utility import measure_utility
 
 # Under pure DP a share buys noise in proportion, not by its root, so the figures need more of it.
-_UTILITY_SHARE = {"pure": Fraction(2, 100), "zcdp": Fraction(5, 1000)}
+_UTILITY_SHARE = {"pure": Fraction(15, 1000), "zcdp": Fraction(5, 1000)}
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ def sample_posterior(sanitized: Sanitized, rng: np.random.Generator, progress: P
     return sanitized.posterior(rng, progress)
 
 
-def utility(outline: Outline, sets: Iterable[Table], data: Confidential, accounts: Accounts) -> dict[str, float]:
+def utility(
+    outline: Outline, sets: Iterable[Table] | Counter, data: Confidential, accounts: Accounts
+) -> dict[str, float]:
     return measure_utility(data, outline.axes, sets, outline.rows, accounts.utility)
 
 

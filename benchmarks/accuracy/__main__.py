@@ -12,14 +12,13 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.accuracy.cases import CHANGES, arguments, source_of
-from modips_engine.domain.axis import cross_count
+from benchmarks.accuracy.scoring import distance
 from modips_io.spec import load_spec
 
 
@@ -32,14 +31,6 @@ def peers_python(folder: Path) -> str:
         for packages in (["dpmm==0.1.9"], ["--no-deps", "scipy==1.11.4"]):
             subprocess.run([uv, "pip", "install", "--quiet", "--python", python, *packages], check=True)
     return str(python)
-
-
-def distance(real: np.ndarray, synthetic: np.ndarray, sizes: list[int]) -> float:
-    def shares(codes: np.ndarray, columns: tuple[int, ...]) -> np.ndarray:
-        return cross_count([codes[column] for column in columns], [sizes[c] for c in columns]) / codes.shape[1]
-
-    tables = combinations(range(len(sizes)), min(3, len(sizes)))
-    return float(np.mean([np.abs(shares(real, table) - shares(synthetic, table)).sum() / 2 for table in tables]))
 
 
 def measure(path: Path, method: str, case: str, runs: int, options: argparse.Namespace) -> dict[str, Any]:

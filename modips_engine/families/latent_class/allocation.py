@@ -26,6 +26,8 @@ class Allocation:
     size_exponent: float  # a one-way table's share grows as this power of its cells
     picks: int  # tables to pick
     bins_a_column: int  # to learn, heaps and tails aside
+    most_cells: int  # of a picked table
+    caution: float  # how much of a table's noise counts against picking it
 
 
 @dataclass(frozen=True)
@@ -37,28 +39,51 @@ class _Tuning:
     selection: float
     tables_a_column: float
     size_exponent: float
+    heaps: float
+    most_cells: int
+    caution: float
 
 
-_ZCDP = _Tuning(signal=5000, one_way=0.03, selection=0.05, tables_a_column=2.4, size_exponent=2 / 3)
-_PURE = _Tuning(signal=21000, one_way=0.08, selection=0.14, tables_a_column=1.15, size_exponent=1 / 2)
+_ZCDP = _Tuning(
+    signal=5000,
+    one_way=0.03,
+    selection=0.05,
+    tables_a_column=2.4,
+    size_exponent=2 / 3,
+    heaps=0.012,
+    most_cells=4000,
+    caution=1.0,
+)
+# Under pure DP each further table costs more, so fewer and fuller ones serve better, picked with more care.
+_PURE = _Tuning(
+    signal=21000,
+    one_way=0.07,
+    selection=0.16,
+    tables_a_column=1.2,
+    size_exponent=1 / 2,
+    heaps=0.006,
+    most_cells=1500,
+    caution=0.55,
+)
 
 
 def allocate(target: Target, accountant: Accountant, rows: int) -> Allocation:
     tuning, columns = _PURE if target.privacy.pure else _ZCDP, len(target.columns)
     signal = min(max(rows / accountant.deviation(1.0, target.privacy.counts()) / tuning.signal, 0.01), 30)
     tables = max(round(tuning.tables_a_column * columns * signal**0.33), columns // 2)
-    tables = min(tables, math.comb(columns, 2), 50 + 2 * columns)
     preserved = len(preserved_tables(target))
-    picks = max(tables - preserved, tables // 5)
+    picks = min(max(tables - preserved, tables // 8), math.comb(columns, 2), 50 + 2 * columns)
     picked = picks / (picks + PRESERVE_WEIGHT * preserved)  # preserved tables need neither selection nor one-way tables
     return Allocation(
         bins=0.04,
-        heaps=0.012,
+        heaps=tuning.heaps,
         one_way=min(tuning.one_way * signal**-0.65, 0.2) * (0.3 + 0.7 * picked),
         selection=min(tuning.selection * signal**-0.3, 0.18) * picked * (columns > 2),
-        shape=min(max(0.6 / columns * signal**-0.3, 0.02), 0.12),
+        shape=min(max(0.3 / columns * signal**-0.3, 0.03), 0.08),
         size_exponent=tuning.size_exponent,
         picks=picks,
+        most_cells=tuning.most_cells,
+        caution=tuning.caution,
         bins_a_column=min(max(round(14 * signal**0.25), 4), 24),
     )
 

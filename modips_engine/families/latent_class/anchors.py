@@ -13,7 +13,7 @@ from modips_engine.families.latent_class.mixture import Mixture
 from modips_engine.families.latent_class.tables import NoisyTable, pool
 
 _WEIGHT = 3.0  # an anchor's noise is taken for this many times less than it is
-_SMALL = 1.4  # a cell of this many deviations is half trusted
+_SMALL = 2.3  # a cell of this many deviations is half trusted
 
 
 def anchors(preserved: Sequence[Views], tables: Sequence[NoisyTable], model: Mixture, rows: int) -> list[NoisyTable]:
@@ -28,7 +28,7 @@ def anchor_shifts(
 ) -> list[NoisyTable]:
     """How the anchors move when the tables move by `shifts`. Pooling the shifts alike gives the right covariance."""
     return [
-        NoisyTable(pooled.views, trust**0.5 * pooled.counts, pooled.deviation / _WEIGHT)
+        NoisyTable(pooled.views, trust * pooled.counts, pooled.deviation / _WEIGHT)
         for pooled, _, trust in _pooled(preserved, shifts, model, rows)
     ]
 

@@ -110,7 +110,7 @@ class LatentClass(Family):
             key, share = f"preserve/{index}", PRESERVE_WEIGHT * each
             evidence = evidence.adding(measure_table(data, layout, views, accountant, key, "preserve", share))
         if shares.picks:
-            quota = Quota(shares.picks, shares.selection / shares.picks, kept, layout.index.get(target.weight or ""))
+            quota = Quota(shares, kept, layout.index.get(target.weight or ""))
             with one_blas_thread():
                 evidence = select_tables(data, evidence, quota, accountant, rng, progress)
         return _Selected(target, found, evidence, shape)

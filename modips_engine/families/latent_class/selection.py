@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from modips_engine.confidential import Confidential
 from modips_engine.families.base import Progress
+from modips_engine.families.latent_class.allocation import Allocation
 from modips_engine.families.latent_class.coarsening import views_of
 from modips_engine.families.latent_class.estimation import Evidence, sketch
 from modips_engine.families.latent_class.layout import Layout, View, Views
@@ -21,20 +22,27 @@ from modips_engine.families.latent_class.scores import STEPS, PairCounts, Scores
 from modips_engine.families.latent_class.tables import measure_table
 from modips_engine.privacy.accountant import Accountant
 
-_PICKS_A_ROUND = 3
+_TABLES_A_ROUND = 3
 _MOST_ROUNDS = 20
-_MOST_CELLS = 4000
-_PICK_SHARES = (0.5, 0.25, 0.25)  # of one table's selection: the pair, and each further column
+_PICKS_A_TABLE = 3  # the pair, and each further column
 
 
 @dataclass(frozen=True)
 class Quota:
     """What selection may spend."""
 
-    tables: int
-    pick: float  # the share for picking each table
+    shares: Allocation
     kept: Fraction  # the share that later steps need; all else goes to the tables
-    favourite: int | None  # a column that one table of each round must hold
+    favourite: int | None  # a column that every third table must hold
+
+    @property
+    def pick(self) -> Fraction:
+        return Fraction(self.shares.selection) / (self.shares.picks * _PICKS_A_TABLE)
+
+    def table(self, number: int, remaining: Fraction) -> Fraction:
+        """An equal part of what is left for this table and those after it, so that a pick not needed is not lost."""
+        later = self.shares.picks - number - 1
+        return (remaining - self.kept - later * _PICKS_A_TABLE * self.pick) / (later + 1)
 
 
 def select_tables(
@@ -46,24 +54,19 @@ def select_tables(
     progress: Progress,
 ) -> Evidence:
     layout, pairs, model = evidence.layout, PairCounts(data, evidence.layout), None
-    picks_a_round = min(_PICKS_A_ROUND, max(1, len(layout.axes) // 3))
-    rounds = min(math.ceil(quota.tables / picks_a_round), _MOST_ROUNDS)
-    for index, numbers in enumerate(np.array_split(np.arange(quota.tables), rounds)):
+    tables_a_round = min(_TABLES_A_ROUND, max(1, len(layout.axes) // 3))
+    rounds = min(math.ceil(quota.shares.picks / tables_a_round), _MOST_ROUNDS)
+    for index, numbers in enumerate(np.array_split(np.arange(quota.shares.picks), rounds)):
         model = sketch(evidence, model, rng)
         views = views_of(model)
-        scores = Scores(data, pairs, model, views, evidence.rows, evidence.deviation)
-        picker = _Picker(layout, views, scores, accountant, quota.pick)
+        scores = Scores(data, pairs, model, views, evidence.rows, quota.shares.caution * evidence.deviation)
+        picker = _Picker(layout, views, scores, accountant, quota)
         picked: list[Views] = []
-        for number in numbers:
-            favourite = quota.favourite if number % _PICKS_A_ROUND == _PICKS_A_ROUND - 1 else None
-            table = picker.table(f"pick/{number}", picked, favourite, apart=index < rounds / 2)
-            picked.append(table)
-            later = quota.tables - int(number) - 1
-            key, share = (
-                f"table/{number}",
-                (accountant.remaining - quota.kept - later * Fraction(quota.pick)) / (later + 1),
-            )
-            evidence = evidence.adding(measure_table(data, layout, table, accountant, key, "tables", share))
+        for number in numbers.tolist():
+            favourite = quota.favourite if number % 3 == 2 else None
+            picked.append(picker.table(f"pick/{number}", picked, favourite, apart=index < rounds / 2))
+            key, share = f"table/{number}", quota.table(number, accountant.remaining)
+            evidence = evidence.adding(measure_table(data, layout, picked[-1], accountant, key, "tables", share))
         progress((index + 1) / rounds)
     return evidence
 
@@ -71,14 +74,9 @@ def select_tables(
 class _Picker:
     """The picks of one round. Which candidates are open depends on public and sanitized information alone."""
 
-    def __init__(self, layout: Layout, views: list[View], scores: Scores, accountant: Accountant, share: float) -> None:
-        self._layout, self._views, self._scores, self._accountant, self._share = (
-            layout,
-            views,
-            scores,
-            accountant,
-            share,
-        )
+    def __init__(self, layout: Layout, views: list[View], scores: Scores, accountant: Accountant, quota: Quota) -> None:
+        self._layout, self._scores, self._accountant = layout, scores, accountant
+        self._share, self._most_cells = quota.pick, quota.shares.most_cells
         self._names = [layout.spell(view) for view in views]
         self._columns = np.array([view.column for view in views])
         self._sizes = np.array([layout.size(view) for view in views])
@@ -91,7 +89,7 @@ class _Picker:
         open_ = self._open_pairs(picked, favourite, apart)
         first, second = self._first[open_], self._second[open_]
         table = self._pick(key, 0, self._pair_names[open_].tolist(), lambda: self._scores.of_pairs[first, second])
-        for step in range(1, len(_PICK_SHARES)):
+        for step in range(1, _PICKS_A_TABLE):
             grown = self._extend(key, step, table)
             if grown == table:
                 break
@@ -100,7 +98,7 @@ class _Picker:
 
     def _open_pairs(self, picked: Sequence[Views], favourite: int | None, apart: bool) -> NDArray[np.bool_]:
         first, second = self._columns[self._first], self._columns[self._second]
-        wishes = [self._sizes[self._first] * self._sizes[self._second] <= _MOST_CELLS]
+        wishes = [self._sizes[self._first] * self._sizes[self._second] <= self._most_cells]
         if favourite is not None:
             wishes.append((first == favourite) | (second == favourite))
         for table in picked:
@@ -114,7 +112,7 @@ class _Picker:
         return open_
 
     def _extend(self, key: str, step: int, table: Views) -> Views:
-        fits = self._sizes * math.prod(map(self._layout.size, table)) <= _MOST_CELLS
+        fits = self._sizes * math.prod(map(self._layout.size, table)) <= self._most_cells
         further = np.flatnonzero(fits & ~np.isin(self._columns, [view.column for view in table])).tolist()
         name = ",".join(map(self._layout.spell, table))
         candidates = [name, *(f"{name},{self._names[view]}" for view in further)]
@@ -132,7 +130,7 @@ class _Picker:
             candidates,
             scores,
             stage="selection",
-            share=self._share * _PICK_SHARES[step],
+            share=self._share,
             sensitivity=STEPS * self._accountant.privacy.rows_moved,
         )
         return self._layout.parse(candidates[index])

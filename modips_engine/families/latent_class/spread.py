@@ -23,9 +23,14 @@ class Spread:
         return self.sets * self.nested
 
     def noise(self, deviation: float, shape: tuple[int, ...]) -> Floats:
-        """For each draw, how its sanitization's noise differs from the mean of all."""
-        noise = self.rng.normal(0, deviation * self.sets**0.5, (self.sets, *shape))
-        return np.repeat(centred(noise), self.nested, axis=0)
+        """For each draw, how its sanitization's noise differs from the mean of all.
+
+        The noise's variance is known, so each cell shows exactly that, not an estimate on m - 1 degrees of freedom.
+        """
+        noise = centred(self.rng.normal(size=(self.sets, *shape)))
+        if self.sets > 1:
+            noise *= deviation * self.sets**0.5 / noise.std(axis=0, ddof=1)
+        return np.repeat(noise, self.nested, axis=0)
 
     def sampling(self, deviations: Floats) -> Floats:
         """For each draw, the posterior's own spread in statistics that are about independent."""

@@ -28,21 +28,15 @@ def learned_cuts(histogram: Histogram, bins: int) -> list[float]:
     quantiles = [(index / bins, 1 / bins) for index in range(1, bins)]
     tails = [1 / (bins * 2**halving) for halving in range(1, 5)]
     quantiles += [(1 - tail, tail) for tail in tails if tail * rest > _TAIL_ROWS * histogram.deviation]
-    digits = np.array([_digits(low) for low in lows])
+    digits = np.array([_digits(low) for low in histogram.grid.lows])
     for quantile, mass in quantiles:
         miss = np.abs(below - quantile) / mass
-        cuts.append(
-            float(
-                lows[
-                    np.argmin(np.where(miss < _SLACK, 0, 100) + digits / 100 + miss * np.where(miss < _SLACK, 0.001, 1))
-                ]
-            )
-        )
+        near = np.flatnonzero(miss <= max(_SLACK, miss.min()))
+        cuts.append(float(lows[near[np.argmin(digits[near] + miss[near] / 10)]]))
     return cuts
 
 
 def _digits(value: float) -> float:
     """How far from round a number is: its significant digits, a last 5 counting as half."""
-    digits = f"{abs(value):.16e}".partition("e")[0] if value != float(f"{value:.15g}") else f"{abs(value):.14e}"[:16]
-    digits = digits.replace(".", "").rstrip("0")
+    digits = repr(abs(value)).partition("e")[0].replace(".", "").strip("0")
     return len(digits) - 0.5 * digits.endswith("5")

@@ -29,7 +29,7 @@ class Histogram:
     counts: Floats  # of the cells that are not missing
     deviation: float
     threshold: float  # noise alone passes this in about one cell of 100,000
-    declared_span: float = 0.0  # between the spec's inner bin edges, which say in public where rows lie
+    declared: Sequence[float] = ()  # the spec's inner bin edges, which say in public where rows lie
 
     @cached_property
     def single(self) -> NDArray[np.bool_]:
@@ -52,20 +52,18 @@ class Histogram:
     def margin(self) -> float:
         """How far past the occupied cells a tail is believed to run: four times the span of the bulk, heaps aside."""
         bulk = np.flatnonzero(self.occupied & ~self.heaps)
-        if not len(bulk):
-            return math.inf
-        below = np.cumsum(np.maximum(self.counts[bulk], 1))
-        first, last = bulk[np.searchsorted(below, np.array([0.05, 0.95]) * below[-1])]
-        low, high = self.grid.lows[first], self.grid.highs[last]
-        return 4 * max(high - low, self.declared_span) if high > low else math.inf
+        span = self.declared[-1] - self.declared[0] if self.declared else 0.0
+        if len(bulk):
+            below = np.cumsum(np.maximum(self.counts[bulk], 1))
+            first, last = bulk[np.searchsorted(below, np.array([0.05, 0.95]) * below[-1])]
+            span = max(span, self.grid.highs[last] - self.grid.lows[first])
+        return 4 * span or math.inf
 
     def reach(self, low: float, high: float) -> tuple[float, float]:
         """The part of a bin in which rows are believed to lie. Without this, loose bounds would ruin the mean."""
-        if math.isinf(self.margin):
-            return low, high
-        occupied = np.flatnonzero(self.occupied)
-        least, greatest = self.grid.lows[occupied[0]], self.grid.highs[occupied[-1]]
-        return max(low, min(least, high) - self.margin), min(high, max(greatest, low) + self.margin)
+        least = np.array(self.grid.lows)[self.occupied].min(initial=high)
+        greatest = np.array(self.grid.highs)[self.occupied].max(initial=low)
+        return max(low, float(least) - self.margin), min(high, float(greatest) + self.margin)
 
 
 def measure_histogram(
@@ -80,12 +78,11 @@ def measure_histogram(
     """The grid has an edge at each of `cuts`. Each of up to `looks` measurements costs `share`."""
     edges = [*cuts, *_around(_landmarks(column))]
     inner = [as_number(edge) for edge in (column.bins or ())[1:-1]]
-    span = inner[-1] - inner[0] if inner else 0.0
     for look in range(looks):
         grid = binned_axis(name, column, edges)
         outcome = measure_counts(data, [grid], accountant, f"grid/{look}/{name}", "bins", share)
         threshold = outcome.deviation * (7.6 if accountant.privacy.pure else 4.3)
-        histogram = Histogram(grid, outcome.estimate[: len(grid.lows)], outcome.deviation, threshold, span)
+        histogram = Histogram(grid, outcome.estimate[: len(grid.lows)], outcome.deviation, threshold, inner)
         crowded = ~histogram.single & (histogram.counts > max(2 * threshold, _CROWDED * histogram.counts.sum()))
         if not crowded.any():
             break

@@ -85,7 +85,7 @@ class ShapeFiller:
     def draw(self, counts: Floats, spread: Spread) -> list[Filling]:
         counts = np.maximum(counts[:, : len(self.ruler.starts)], 1e-9)
         mean, means = self._mean_positions(counts, spread)
-        base = self._with_heaps(self._tilted(self._lengths, mean), counts.mean(axis=0))
+        base = self._law(mean, counts.mean(axis=0))
         missing = [len(mean)] * self._pieces.nullable
         cell_of = np.array([*self._bins, *missing])
         return [Filling(self._pieces, cell_of, np.append(self._tilted(base, own), missing)) for own in means]
@@ -113,12 +113,20 @@ class ShapeFiller:
         means = np.where(mean < 0.5, perturbed(mean, shifts, _BOLDNESS), 1 - perturbed(1 - mean, -shifts, _BOLDNESS))
         return mean, np.clip(means, 0, 1)
 
-    def _with_heaps(self, smooth: Floats, count: Floats) -> Floats:
-        """The smooth masses, moved toward the histogram wherever it departs from them by more than its noise."""
+    def _law(self, mean: Floats, count: Floats) -> Floats:
+        """Heaps on a smooth law, moved toward the histogram wherever that departs from it by more than its noise."""
         histogram = self.histogram
         cells = histogram.grid.codes(np.array(self._pieces.lows))
         bins = self.ruler.axis.codes(np.array(histogram.grid.lows))
-        expected = np.bincount(cells, smooth * count[self._bins], len(bins))
+        excess = histogram.counts - np.bincount(cells, self._tilted(self._lengths, mean) * count[self._bins])
+        is_heap = (histogram.single & (excess > histogram.threshold))[cells]
+        heaps = is_heap * histogram.counts[cells] / count[self._bins]
+        rest = np.maximum(1 - np.bincount(self._bins, heaps), 1e-3)
+        mean_of_rest = np.clip((mean - np.bincount(self._bins, heaps * self._positions)) / rest, 0.02, 0.98)
+        between = self._tilted(self._lengths * np.where(is_heap, 1e-9, 1), np.where(rest < 1, mean_of_rest, mean))
+        smooth = heaps + rest[self._bins] * between
+
+        expected = np.bincount(cells, smooth * count[self._bins])
         gap, doubt = histogram.counts - expected, 0.7 * histogram.threshold
         believed = expected + gap * (1 - (doubt / np.maximum(np.abs(gap), doubt)) ** 2)  # Breiman's garrote
         believed = np.maximum(believed, 1e-3 * expected)

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from modips_engine.domain.axis import binned_axis, cross_count, public_axis
+from modips_engine.domain.columns import Column
+
+
+def test_bins_are_closed_on_the_left_and_a_repeated_last_edge_is_one_value():
+    axis = public_axis("x", Column(type="integer", min=0, max=501, bins=[0, 50, 501, 501], missing="N"))
+    assert axis.labels == ("[0, 49]", "[50, 500]", "501", "(missing)")
+    assert axis.codes(np.array([0, 49, 50, 500, 501, np.nan])).tolist() == [0, 0, 1, 1, 2, 3]
+
+
+def test_a_continuous_value_can_have_a_bin_of_its_own():
+    axis = binned_axis("x", Column(type="continuous", min=-5, max=5), [1, np.nextafter(1, 2)])
+    assert axis.labels == ("[-5, 1)", "1", "(1, 5]")
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(
+    kind=st.sampled_from([{"type": "integer"}, {"type": "continuous"}, {"type": "continuous", "decimals": 2}]),
+    cuts=st.lists(st.floats(-12, 12), max_size=8),
+    position=st.floats(0, 1, exclude_max=True),
+)
+def test_a_value_drawn_in_a_cell_is_counted_in_that_cell(kind, cuts, position):
+    axis = binned_axis("x", Column(**kind, min=-10, max=10, missing=""), cuts)
+    cells = np.arange(axis.size)
+    values = axis.values_at(cells, np.full(axis.size, position))
+    assert axis.codes(values).tolist() == cells.tolist()
+    assert np.nanmax(np.abs(values)) <= 10
+
+
+@pytest.mark.parametrize("shape", [(2,), (16, 16), (300, 7, 40)])
+def test_counting_agrees_with_adding_row_by_row(shape):
+    rng = np.random.default_rng(0)
+    codes = [rng.integers(size, size=3000).astype(np.min_scalar_type(size)) for size in shape]
+    slow = np.zeros(shape, int)
+    np.add.at(slow, tuple(codes), 1)
+    np.testing.assert_array_equal(cross_count(codes, shape), slow)
