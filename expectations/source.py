@@ -1,38 +1,66 @@
 """The input suite: no row reaches a mechanism unless it is inside the declared domain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
 
 from expectations.suites import Suite, domain_expectations, domain_frame
-from modips_engine.domain.encoding.encoder import Encoder
+from modips_engine.domain.encoding.encoder import Encoder, needed
+from modips_engine.domain.encoding.faults import Findings
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_io.sources import Source
 from modips_io.spec import Spec
 
-_ROWS_AT_ONCE = 1_000_000  # a run of the suite has a fixed cost, so small batches are checked together
+_CELLS_AT_ONCE = 20_000_000
 
 
-def checked_table(spec: Spec, source: Source, progress: Callable[[float], None]) -> Table:
-    """Clamp and code the source batch by batch, and hold every row against the suite.
+@dataclass(frozen=True)
+class Verdict:
+    """On one partition. Some faults show only when all partitions are taken together."""
 
-    The encoder leaves a cell that it cannot place outside the domain, where the suite finds it. The encoder knows
-    the remedy, so its words are preferred. The suite also guards the sensitivities against a slip in the encoder.
-    """
+    findings: Findings
+    failures: Sequence[str]
+    any_rows: bool
+    kept: int = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A partition's rows, of no use until `raise_faults` has passed them. Their units are not yet limited."""
+
+    table: Table
+    ids: Sequence[pa.Array] = field(repr=False)
+    verdict: Verdict
+
+
+def checked(spec: Spec, partition: Source, progress: Callable[[float], None]) -> Checked:
+    """Clamp and code the rows batch by batch, and hold every one against the suite."""
     suite, encoder = Suite(domain_expectations(spec.columns)), Encoder(spec.columns, spec.privacy.unit)
-    waiting: list[Table] = []
-    failures: list[str] = []
-
-    def check_waiting() -> None:
-        if any(map(len, waiting)):
-            failures.extend(suite.failures(domain_frame(Table.stack(waiting), spec.columns, {})))
-        waiting.clear()
-
-    for batch in source.batches():
-        waiting.append(encoder.add(batch.cells, batch.notations).table)
-        if sum(map(len, waiting)) >= _ROWS_AT_ONCE:
-            check_waiting()
+    any_rows = False
+    for batch in partition.batches():
+        encoder.add(batch.cells, batch.notations)
+        any_rows = True
         progress(batch.share)
-    check_waiting()
-    if faults := list(encoder.faults().values()) or list(dict.fromkeys(failures)):
+    table, ids = encoder.rows()
+    step = _CELLS_AT_ONCE // len(spec.columns)
+    frames = (domain_frame(table.take(slice(at, at + step)), spec.columns, {}) for at in range(0, len(table), step))
+    failures = [failure for frame in frames for failure in suite.failures(frame)]
+    return Checked(table, ids, Verdict(encoder.findings, failures, any_rows, len(table)))
+
+
+def raise_faults(spec: Spec, source: Source, verdicts: Sequence[Verdict]) -> None:
+    """The encoder leaves a cell that it cannot place outside the domain, where the suite finds it.
+
+    The encoder knows the remedy, so its words are preferred. The suite also guards the sensitivities against a slip
+    in the encoder.
+    """
+    if not any(verdict.any_rows for verdict in verdicts):
+        raise source.without_rows()
+    findings = Findings(needed(spec.columns, spec.privacy.unit))
+    for verdict in verdicts:
+        findings.include(verdict.findings)
+    failures = dict.fromkeys(failure for verdict in verdicts for failure in verdict.failures)
+    if faults := list(findings.faults(spec.columns).values()) or list(failures):
         raise InputError(*faults, "Nothing was spent. `modips check` shows the lines and the values.")
-    return encoder.finish()

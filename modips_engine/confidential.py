@@ -1,48 +1,83 @@
 """The confidential rows. Code that is not handed this type cannot see them."""
 
-import math
-from collections.abc import Callable, Sequence
+import operator
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.domain.axis import Axis, cross_cells, cross_count
+from modips_engine.counting import Counts, Tables, count_tables
+from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.privacy.guarantee import Privacy
 
+_ONE_AT_A_TIME = threading.Lock()  # a statistic can run the user's own model, which need not be safe in threads
 
-class Confidential:
-    """Answers exact queries. An answer goes to the accountant and nowhere else."""
+
+class Shard:
+    """Some rows, with their cell codes kept from one query to the next."""
 
     def __init__(self, table: Table) -> None:
-        """`table` is already inside its bounds, and no unit has more than `max_rows` rows."""
-        self._table = table
+        self.table = table
         self._codes: dict[Axis, NDArray[Any]] = {}
+
+    def counts(self, tables: Tables, by: Sequence[Axis] = ()) -> Counts:
+        return count_tables(self._cells, tables, by)
+
+    def total(self, statistic: Callable[[Table], NDArray[Any]]) -> NDArray[Any]:
+        with _ONE_AT_A_TIME:
+            return statistic(self.table)
+
+    def _cells(self, axis: Axis) -> NDArray[Any]:
+        if axis.parts is not None:
+            return axis.merge(self._cells(axis.parts))
+        if axis not in self._codes:
+            self._codes[axis] = axis.codes(self.table[axis.name])
+        return self._codes[axis]
+
+
+Query = Callable[[Shard], NDArray[Any]]
+Shards = Callable[[Query], Iterable[NDArray[Any]]]  # puts a query to every shard, wherever it lies
+
+
+class Confidential:
+    """Answers exact queries. An answer goes to the accountant and nowhere else.
+
+    Each answer is a sum of integers over the shards, so it is the same however the rows are split.
+    """
+
+    def __init__(self, rows: Table | Shards) -> None:
+        """The rows are inside their bounds. No unit has more than `max_rows` of them, or lies in two shards."""
+        self._ask: Shards = partial(_ask_alone, Shard(rows)) if isinstance(rows, Table) else rows
 
     def __reduce__(self) -> Any:
         raise TypeError("confidential rows must not be serialized")
 
     def public_rows(self, privacy: Privacy) -> int | None:
         """The row count, if the guarantee makes it public."""
-        return len(self._table) if privacy.rows_are_public else None
+        return int(self.total(lambda table: np.array([len(table)]))[0]) if privacy.rows_are_public else None
 
-    def counts(self, axes: Sequence[Axis]) -> NDArray[np.int64]:
-        return cross_count([self._cells(axis) for axis in axes], [axis.size for axis in axes])
+    def counts(self, axes: Sequence[Axis]) -> Counts:
+        return self.counts_of([axes]).reshape([axis.size for axis in axes])
 
-    def counts_beside(self, axes: Sequence[Axis], others: Sequence[Axis]) -> NDArray[np.int64]:
+    def counts_of(self, tables: Tables) -> Counts:
+        """The cells of each table in turn."""
+        return self._sum(partial(Shard.counts, tables=tables)).ravel()
+
+    def counts_beside(self, axes: Sequence[Axis], others: Sequence[Axis]) -> Counts:
         """A row for each cell of the table of `axes`, and a column for each cell of each of the `others` in turn."""
-        shape = [axis.size for axis in axes]
-        cells = cross_cells([self._cells(axis) for axis in axes], shape)
-        return np.hstack([cross_count([cells, self._cells(other)], [math.prod(shape), other.size]) for other in others])
+        return self._sum(partial(Shard.counts, tables=[[other] for other in others], by=axes))
 
-    def total(self, statistic: Callable[[Table], NDArray[np.int64]]) -> NDArray[np.int64]:
-        """A statistic that is a sum over privacy units, so that it could be computed in parts."""
-        return statistic(self._table)
+    def total(self, statistic: Callable[[Table], NDArray[Any]]) -> NDArray[Any]:
+        """A statistic that is a sum of integers over privacy units."""
+        return self._sum(partial(Shard.total, statistic=statistic))
 
-    def _cells(self, axis: Axis) -> NDArray[Any]:
-        if axis.parts is not None:
-            return axis.merge(self._cells(axis.parts))
-        if axis not in self._codes:
-            self._codes[axis] = axis.codes(self._table[axis.name])
-        return self._codes[axis]
+    def _sum(self, query: Query) -> NDArray[Any]:
+        return reduce(operator.add, self._ask(query))
+
+
+def _ask_alone(shard: Shard, query: Query) -> list[NDArray[Any]]:
+    return [query(shard)]

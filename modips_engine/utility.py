@@ -1,16 +1,17 @@
 """How far the sets are from the source, measured under DP so that the figures can be published."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from modips_engine.confidential import Confidential
-from modips_engine.domain.axis import Axis, cross_count
+from modips_engine.counting import Counter, Counts, Tables, pooled
+from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Sensitivity
@@ -19,31 +20,39 @@ FIGURES = ("one_way_distance", "two_way_distance", "three_way_distance")
 
 _MAX_TABLES = 1200
 _MAX_CELLS = 250_000
+_CELLS_AT_ONCE = 12_000_000
 _STEPS = 64  # fixed point: parts of one count
 
 
 def measure_utility(
-    data: Confidential, axes: Mapping[str, Axis], sets: Iterable[Table], rows: int, accountant: Accountant
+    data: Confidential, axes: Mapping[str, Axis], sets: Iterable[Table] | Counter, rows: int, accountant: Accountant
 ) -> dict[str, float]:
     """The mean total variation distance over k-way tables, for each k that the table has.
 
     The pooled sets are scaled to `rows`, which is already public, and rounded to fixed point. A row that enters or
     leaves then moves each table's L1 gap by at most one count, and so their mean, rounded down, too.
+    `sets` are their rows, or else what counts them where they lie.
     """
-    coded = [{name: axis.codes(table[name]) for name, axis in axes.items()} for table in sets]
-    pooled = {name: np.concatenate([codes[name] for codes in coded]) for name in axes}
-    reach = accountant.privacy.rows_moved * _STEPS
-
-    def mean_gap(tables: Sequence[Sequence[Axis]]) -> NDArray[np.int64]:
-        total = 0
-        for table in tables:
-            synthetic = cross_count([pooled[axis.name] for axis in table], [axis.size for axis in table])
-            scaled = np.rint(synthetic * (_STEPS * rows / synthetic.sum())).astype(np.int64)
-            total += int(np.abs(data.counts(table) * _STEPS - scaled).sum())
-        return np.array([total // len(tables)])
-
     samples = {figure: tables_of(list(axes.values()), way) for way, figure in enumerate(FIGURES, start=1)}
     samples = {figure: tables for figure, tables in samples.items() if tables}
+    count_sets = sets if callable(sets) else pooled(sets, axes.values())
+    reach = accountant.privacy.rows_moved * _STEPS
+
+    @cache
+    def gaps() -> dict[int, int]:
+        """The sum of the gaps of all k-way tables, for each k. They are counted together, which saves passes."""
+        totals: dict[int, int] = defaultdict(int)
+        for tables in _lots([table for sample in samples.values() for table in sample]):
+            ends = np.cumsum([_cells(table) for table in tables])[:-1]
+            counts = np.split(data.counts_of(tables), ends), np.split(count_sets(tables), ends)
+            for table, real, synthetic in zip(tables, *counts, strict=True):
+                scaled = np.rint(synthetic * (_STEPS * rows / synthetic.sum())).astype(np.int64)
+                totals[len(table)] += int(np.abs(real * _STEPS - scaled).sum())
+        return totals
+
+    def mean_gap(tables: Tables) -> Counts:
+        return np.array([gaps()[len(tables[0])] // len(tables)])
+
     figures = {}
     for figure, tables in samples.items():
         outcome = accountant.measure(
@@ -67,4 +76,19 @@ def tables_of(axes: Sequence[Axis], way: int) -> list[tuple[Axis, ...]]:
         while len(chosen) < _MAX_TABLES:
             chosen.add(tuple(sorted(rng.choice(len(axes), way, replace=False).tolist())))
     tables = [tuple(axes[index] for index in indices) for indices in sorted(chosen)]
-    return [table for table in tables if math.prod(axis.size for axis in table) <= _MAX_CELLS]
+    return [table for table in tables if _cells(table) <= _MAX_CELLS]
+
+
+def _lots(tables: Tables) -> Iterator[Tables]:
+    """As many tables at a time as are light enough to hold."""
+    start = held = 0
+    for index, table in enumerate(tables):
+        held += _cells(table)
+        if held > _CELLS_AT_ONCE:
+            yield tables[start:index]
+            start, held = index, _cells(table)
+    yield tables[start:]
+
+
+def _cells(table: Sequence[Axis]) -> int:
+    return math.prod(axis.size for axis in table)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from expectations.source import checked_table
 from modips_engine import stages
 from modips_engine.confidential import Confidential
 from modips_engine.design import Design
-from modips_engine.domain.table import Table
 from modips_engine.families.base import Progress, Sanitized, Selected
 from modips_io.sources import Source, open_source
 from modips_io.spec import Spec
 from tasks.settling import wait_until_settled
 from tasks.stage import stage
+from tasks.workers.pool import Workers
+from tasks.workers.source import read_shards
 
 
 @stage("Finding the source")
@@ -22,8 +22,8 @@ def ingest(progress: Progress, spec: Spec, settle: float) -> Source:
 
 
 @stage("Reading and checking the source")
-def enforce_bounds(progress: Progress, spec: Spec, source: Source) -> Table:
-    return checked_table(spec, source, progress)
+def enforce_bounds(progress: Progress, spec: Spec, source: Source, workers: Workers) -> Confidential:
+    return read_shards(workers, spec, source, progress)
 
 
 @stage("Selecting the model")

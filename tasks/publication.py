@@ -16,6 +16,8 @@ from modips_io.store import Store
 from tasks.events import announce
 from tasks.stage import stage, warn
 from tasks.validation import missed_thresholds
+from tasks.workers.pool import Workers
+from tasks.workers.sets import upload_sets
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Receipt:
 
 
 @stage("Publishing")
-def publish(progress: Progress, spec: Spec, sets: Staged, store: Store, run: Run) -> Receipt:
+def publish(progress: Progress, spec: Spec, sets: Staged, store: Store, run: Run, workers: Workers) -> Receipt:
     release = run.release
     manifest = assemble(
         sets,
@@ -50,6 +52,9 @@ def publish(progress: Progress, spec: Spec, sets: Staged, store: Store, run: Run
         announce("release.held", release.name, release_id=release.id)
         return Receipt(run.release, run.standing, run.reused)
     progress(0.5)
+    prefix = f"{release.name}/{release.id}"
+    if workers.remote and store.location.startswith("s3://") and store.url(prefix) not in release.publications:
+        upload_sets(workers, sets, store.location, prefix)
     return _upload(manifest, store, run)
 
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 from prefect.runtime import flow_run
 
-from modips_engine.domain.table import Table
+from modips_engine.confidential import Confidential
 from modips_io.ledger import CapReached, Ledger, Run, open_ledger
 from modips_io.spec import Spec
 from modips_io.store import Store
@@ -27,7 +27,7 @@ def tracked_ledger() -> Iterator[Ledger]:
 
 
 @contextmanager
-def reserved(ledger: Ledger, spec: Spec, table: Table, store: Store, again: bool) -> Iterator[Run]:
+def reserved(ledger: Ledger, spec: Spec, data: Confidential, store: Store, again: bool) -> Iterator[Run]:
     """Reserves the whole cost, or takes over the same release from an earlier run."""
     population = spec.budget.population
     with ExitStack() as stack:
@@ -35,7 +35,7 @@ def reserved(ledger: Ledger, spec: Spec, table: Table, store: Store, again: bool
             run = stack.enter_context(
                 ledger.begin(
                     spec,
-                    table,
+                    data,
                     store,
                     again=again,
                     flow_run=flow_run.ui_url or flow_run.id,

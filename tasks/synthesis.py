@@ -1,20 +1,19 @@
 """The stages that turn sanitized statistics into sets. They are never handed the confidential rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from modips_engine import stages
 from modips_engine.design import Design
-from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Draw, Progress, Sanitized
 from modips_io.home import staging_folder
 from modips_io.ledger import Run
 from modips_io.release.staging import Staged, stage_sets, staged
 from tasks.stage import stage
-
-_CELLS_IN_A_BATCH = 5_000_000
+from tasks.workers.pool import Workers
+from tasks.workers.sets import sampled_sets
 
 
 @stage("Sampling the posterior")
@@ -23,17 +22,12 @@ def sample_posterior(progress: Progress, sanitized: Sanitized) -> Sequence[Draw]
 
 
 @stage("Synthesizing the sets")
-def synthesize(progress: Progress, design: Design, sanitized: Sanitized, draws: Sequence[Draw], run: Run) -> Staged:
+def synthesize(
+    progress: Progress, design: Design, sanitized: Sanitized, draws: Sequence[Draw], run: Run, workers: Workers
+) -> Staged:
     """Writes the sets under the home, and commits their hashes."""
-    rng, rows = np.random.default_rng(), sanitized.rows
-    batch = max(1000, _CELLS_IN_A_BATCH // len(design.columns))
-
-    def batches(index: int) -> Iterator[Table]:
-        for start in range(0, rows, batch):
-            progress((index + start / rows) / len(draws))
-            yield draws[index].sample(min(batch, rows - start), rng)
-
-    sets = stage_sets(staging_folder(run.release.id), design.columns, sanitized, map(batches, range(len(draws))))
+    parts = sampled_sets(workers, draws, sanitized.rows, len(design.columns), progress)
+    sets = stage_sets(staging_folder(run.release.id), design.columns, sanitized, parts)
     run.commit_sets(sets.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
     return sets
 

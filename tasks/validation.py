@@ -1,8 +1,8 @@
 """The stage that decides whether the sets may be published."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import partial
 
-from expectations.output import validate_set
 from modips_engine import stages
 from modips_engine.confidential import Confidential
 from modips_engine.errors import OutputError
@@ -11,17 +11,26 @@ from modips_io.ledger import Run
 from modips_io.release.staging import Staged
 from modips_io.spec import Spec
 from tasks.stage import stage
+from tasks.workers.pool import Workers
+from tasks.workers.sets import count_sets, suite_faults
 
 
 @stage("Validating the sets")
 def validate(
-    progress: Progress, spec: Spec, sets: Staged, data: Confidential, accounts: stages.Accounts, run: Run
+    progress: Progress,
+    spec: Spec,
+    sets: Staged,
+    data: Confidential,
+    accounts: stages.Accounts,
+    run: Run,
+    workers: Workers,
 ) -> None:
     """Runs the output suite, measures utility under DP, and tests `accept`. Only the last is ever repeated."""
     utility, faults = run.release.utility, []
     if not utility:
-        faults = list(_suite_faults(spec, sets, progress))
-        utility = {} if faults else stages.utility(sets, sets.tables(), data, accounts)
+        faults = suite_faults(workers, spec.design, sets, lambda share: progress(0.3 * share))
+        count = partial(count_sets, workers, sets, lambda share: progress(0.3 + 0.7 * share))
+        utility = {} if faults else stages.utility(sets, count, data, accounts)
     remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
     faults = faults or missed_thresholds(spec, utility)
     run.record_validation(utility, faults)
@@ -39,12 +48,3 @@ def missed_thresholds(spec: Spec, utility: Mapping[str, float]) -> list[str]:
         for figure, limit in spec.accept.items()
         if figure not in utility or utility[figure] > limit
     ]
-
-
-def _suite_faults(spec: Spec, sets: Staged, progress: Progress) -> Iterator[str]:
-    for index, name in enumerate(sets.sets):
-        progress(index / (len(sets.sets) + 1))
-        try:
-            validate_set(spec.design, sets.folder / name, sets.rows)
-        except OutputError as fault:
-            yield str(fault)

@@ -17,20 +17,29 @@ def release(
     source: Annotated[str | None, typer.Option(metavar="PATH", help="Read this instead of the spec's source.")] = None,
     to: Annotated[str | None, typer.Option(metavar="LOCATION", help="Publish to this folder or s3:// URL.")] = None,
     again: Annotated[bool, typer.Option("--again", help="Pay for a fresh release of unchanged data.")] = False,
+    dask: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Work on the Dask cluster of this scheduler, or on a `local` one."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Spend budget and publish synthetic sets."""
-    show_receipt(run_release(spec, source, to, again), as_json)
+    show_receipt(run_release(spec, source, to, again, dask), as_json)
 
 
-def run_release(path: Path, source: str | None = None, to: str | None = None, again: bool = False) -> "Receipt":
+def run_release(
+    path: Path, source: str | None = None, to: str | None = None, again: bool = False, dask: str | None = None
+) -> "Receipt":
     from pydantic import SecretStr
 
     from modips_io.sources import open_source
     from modips_io.spec import load_spec
+    from tasks.workers.pool import check_dask
 
+    if dask is not None:
+        check_dask(dask)
     open_source(load_spec(path, source=source, to=to))  # most mistakes show here, before the wait for Prefect
     with prefect_session("flows.release"):
         from flows.release import release as flow
 
-        return flow(str(path.absolute()), None if source is None else SecretStr(source), to, again)
+        return flow(str(path.absolute()), None if source is None else SecretStr(source), to, again, dask=dask)

@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 
 MISSING_LABEL = "(missing)"
 _DEFAULT_BINS = 20
+_VALUES_IN_CACHE = 2**16
 _FEW_VALUES = 24  # a range with no more possible values than this gets a bin for each
 
 
@@ -41,7 +42,7 @@ class Axis:
             return self.merge(self.parts.codes(values))
         if not self.lows:
             return values
-        codes = np.searchsorted(self.lows[1:], values, side="right").astype(np.min_scalar_type(self.size))
+        codes = _edges_reached(self.lows[1:], values).astype(np.min_scalar_type(self.size), copy=False)
         if self.nullable:
             codes[np.isnan(values)] = self.size - 1
         return codes
@@ -62,11 +63,24 @@ class Axis:
         """A `Table` column with each row at a position in [0, 1) within its cell."""
         if not self.lows:
             return codes.astype(np.min_scalar_type(self.size))
-        lows, highs = np.append(self.lows, np.nan)[codes], np.append(self.highs, np.nan)[codes]
+        lows, highs, codes = np.append(self.lows, np.nan), np.append(self.highs, np.nan), codes.astype(np.intp)
         if self.per_unit is None:
+            lows, highs = lows.take(codes), highs.take(codes)
             return np.asarray(np.clip(lows * (1 - positions) + highs * positions, lows, highs))
-        first, last = np.rint(lows * self.per_unit), np.rint(highs * self.per_unit)
+        first, last = np.rint(lows * self.per_unit).take(codes), np.rint(highs * self.per_unit).take(codes)
         return np.asarray(np.minimum(first + np.floor(positions * (last - first + 1)), last) / self.per_unit)
+
+
+def _edges_reached(edges: Sequence[float], values: Floats) -> NDArray[Any]:
+    """On many values, comparing each with every edge is several times faster than a search, which must branch."""
+    if len(edges) > 120 or len(values) < _VALUES_IN_CACHE:
+        return np.searchsorted(edges, values, side="right")
+    reached = np.full(len(values), len(edges), np.uint8)
+    for start in range(0, len(values), _VALUES_IN_CACHE):
+        some, counts = values[start : start + _VALUES_IN_CACHE], reached[start : start + _VALUES_IN_CACHE]
+        for edge in edges:
+            counts -= (some < edge).view(np.uint8)
+    return reached
 
 
 def public_axis(name: str, column: Column) -> Axis:

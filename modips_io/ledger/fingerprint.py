@@ -6,19 +6,21 @@ from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Literal, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from modips_engine.confidential import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 
 _BLOCK = 2**15  # rows hashed at a time, which stay in the processor's cache
 
 
-def fingerprint(key: bytes, name: str, design: Design, table: Table) -> str:
+def fingerprint(key: bytes, name: str, design: Design, data: Confidential) -> str:
     """A keyed hash of the name, the design, the source of the user's own models, and the rows in any order."""
     seed = int.from_bytes(hmac.digest(key, b"rows", "sha256")[:8], "big")
     described = {
@@ -26,7 +28,7 @@ def fingerprint(key: bytes, name: str, design: Design, table: Table) -> str:
         "design": _canonical(design),
         "order": list(design.columns),
         "sources": dict(design.sources),
-        "rows": _row_sums(table, list(design.columns), seed),
+        "rows": data.total(partial(_row_sums, list(design.columns), seed)).tolist(),
     }
     return hmac.digest(key, json.dumps(described, sort_keys=True).encode(), "sha256").hex()
 
@@ -54,7 +56,7 @@ def _canonical(value: object) -> object:
     raise TypeError(f"a setting of type {type(value).__name__} has no fingerprint")
 
 
-def _row_sums(table: Table, names: list[str], seed: int) -> list[int]:
+def _row_sums(names: list[str], seed: int, table: Table) -> NDArray[np.uint64]:
     """The count, and two sums of a 64-bit hash of each row. Unlike exclusive-or, a sum tells repeated rows apart."""
     first = second = 0
     for start in range(0, len(table), _BLOCK):
@@ -67,7 +69,7 @@ def _row_sums(table: Table, names: list[str], seed: int) -> list[int]:
         first += int(hashes.sum())
         _mix(hashes)
         second += int(hashes.sum())
-    return [len(table), first % 2**64, second % 2**64]
+    return np.array([len(table), first % 2**64, second % 2**64], np.uint64)  # those of shards add up modulo 2⁶⁴
 
 
 def _mix(words: NDArray[np.uint64]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from modips_engine.domain.table import Table
+from modips_engine.confidential import Confidential
 from modips_engine.errors import BudgetError, InputError
 from modips_io.ledger.accounting import Cap, Cost, Standing
 from modips_io.ledger.admission import Busy, Request, admit, resume
@@ -52,7 +52,7 @@ class Ledger:
     def begin(
         self,
         spec: "Spec",
-        table: Table,
+        data: Confidential,
         store: Store,
         again: bool = False,
         flow_run: str | None = None,
@@ -61,7 +61,7 @@ class Ledger:
         """Hold the release of this spec and table, reserving its whole cost unless it is paid for already."""
         design, terms, cost = spec.design, _terms(spec), Cost.of(spec.privacy)
         flow_run = flow_run and re.sub(r"//[^/]*@", "//", flow_run)  # a URL's password is not for the auditor
-        mark = fingerprint(self.book.fingerprint_key(), spec.name, design, table)
+        mark = fingerprint(self.book.fingerprint_key(), spec.name, design, data)
         while True:
             latest = latest_releases(store, spec.name)
             request = Request(spec.name, design, cost, terms, store, latest, mark, again, flow_run)

@@ -31,9 +31,15 @@ def write_set(path: Path, batches: Iterable[Table], columns: Mapping[str, Column
             writer.write_table(batch)
 
 
-def read_batches(source: Path | pa.NativeFile, names: Iterable[str] | None = None) -> Iterator[pa.Table]:
+def row_groups(path: Path) -> int:
+    return int(pq.read_metadata(path).num_row_groups)
+
+
+def read_batches(
+    source: Path | pa.NativeFile, names: Iterable[str] | None = None, groups: range | None = None
+) -> Iterator[pa.Table]:
     with pq.ParquetFile(source) as file:
-        for group in range(file.num_row_groups):
+        for group in groups or range(file.num_row_groups):
             yield file.read_row_group(group, columns=None if names is None else list(names))
 
 

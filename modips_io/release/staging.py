@@ -1,14 +1,19 @@
 """The sets of a release, kept under the home from before their utility is measured until they are published."""
 
 import json
+import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import pyarrow as pa
+import numpy as np
 
-from modips_engine.domain.axis import Axis
+from modips_engine.counting import count_tables
+from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
@@ -18,6 +23,7 @@ from modips_io.release.files import sha256, write_text
 from modips_io.release.sets import read_batches, set_name, to_table, write_set
 
 _FIT = "fit.json"  # what later stages need to know of the model, so that a restart need not fit it again
+_MOST_WRITERS = 4
 
 
 @dataclass(frozen=True)
@@ -30,34 +36,30 @@ class Staged:
     rows: int
     axes: Mapping[str, Axis]
     supported: tuple[tuple[str, ...], ...]
+    counts: Mapping[str, Floats]  # of each column's cells: the mean of the sets
 
     @property
     def sets(self) -> tuple[str, ...]:
         return tuple(sorted(name for name in self.hashes if name != _FIT))
 
-    def batches(self, name: str) -> Iterator[pa.Table]:
-        """One set, as it is stored."""
-        return read_batches(self.folder / name)
-
     def tables(self, name: str | None = None) -> Iterator[Table]:
         """One set, or each in turn, in the engine's coding."""
         for each in [name] if name else self.sets:
-            yield from (to_table(batch, self.columns) for batch in self.batches(each))
+            yield from (to_table(batch, self.columns) for batch in read_batches(self.folder / each))
 
 
 def stage_sets(
-    folder: Path, columns: Mapping[str, Column], sanitized: Sanitized, sets: Iterable[Iterable[Table]]
+    folder: Path, columns: Mapping[str, Column], sanitized: Sanitized, sets: Sequence[Iterable[Table]]
 ) -> Staged:
     """Write each set from its batches, in place of whatever an unfinished run left in the folder."""
     if folder.exists():
         shutil.rmtree(folder)
-    written: list[Path] = []
-    for batches in sets:
-        written.append(folder / "sets" / f"{len(written)}.parquet")
-        write_set(written[-1], batches, columns)
-    names = [set_name(number, len(written)) for number in range(1, len(written) + 1)]
-    for path, name in zip(written, names, strict=True):
-        path.replace(folder / name)
+    names = [set_name(number, len(sets)) for number in range(1, len(sets) + 1)]
+    writers = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WRITERS))
+    try:
+        counts = list(writers.map(partial(_write, columns, sanitized.axes), [folder / name for name in names], sets))
+    finally:
+        writers.shutdown(cancel_futures=True)
     fit = {
         "format_version": 1,
         "columns": [
@@ -67,9 +69,25 @@ def stage_sets(
         "rows": int(sanitized.rows),
         "axes": [asdict(axis) for axis in sanitized.axes.values()],
         "supported": [list(names) for names in sanitized.supported],
+        "counts": {name: np.mean([each[name] for each in counts], axis=0).tolist() for name in columns},
     }
     write_text(folder / _FIT, json.dumps(fit))
     return _read(folder, {name: sha256(folder / name) for name in [*names, _FIT]})
+
+
+def _write(
+    columns: Mapping[str, Column], axes: Mapping[str, Axis], path: Path, batches: Iterable[Table]
+) -> dict[str, Floats]:
+    """Write a set, and count each column's cells on the way, which spares the report a pass over the files."""
+    counts = {name: np.zeros(axes[name].size) for name in columns}
+
+    def counted(batch: Table) -> Table:
+        for name, total in counts.items():
+            total += count_tables(lambda axis: axis.codes(batch[axis.name]), [[axes[name]]])[0]
+        return batch
+
+    write_set(path, map(counted, batches), columns)
+    return counts
 
 
 def staged(folder: Path, hashes: Mapping[str, str]) -> Staged:
@@ -86,10 +104,7 @@ def staged(folder: Path, hashes: Mapping[str, str]) -> Staged:
 def _read(folder: Path, hashes: Mapping[str, str]) -> Staged:
     fit = json.loads((folder / _FIT).read_bytes())
     described = [ColumnDescription.model_validate(each) for each in fit["columns"]]
-    axes = [
-        Axis(**{key: tuple(value) if isinstance(value, list) else value for key, value in axis.items()})  # type: ignore[arg-type]
-        for axis in fit["axes"]
-    ]
+    axes = map(_axis, fit["axes"])
     return Staged(
         folder=folder,
         hashes=dict(hashes),
@@ -97,4 +112,10 @@ def _read(folder: Path, hashes: Mapping[str, str]) -> Staged:
         rows=fit["rows"],
         axes={axis.name: axis for axis in axes},
         supported=tuple(map(tuple, fit["supported"])),
+        counts={name: np.array(counts) for name, counts in fit["counts"].items()},
     )
+
+
+def _axis(fields: Mapping[str, Any]) -> Axis:
+    given: dict[str, Any] = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
+    return Axis(**given | {"parts": given["parts"] and _axis(given["parts"])})

@@ -1,13 +1,12 @@
 """Each column's synthetic counts beside its noisy counts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.columns import Column
-from modips_engine.domain.table import Table
 from modips_engine.inference.noisy_counts import TableNoise, column_counts
 
 MOST_BARS = 40
@@ -46,16 +45,9 @@ def column_charts(
     columns: Mapping[str, Column],
     axes: Mapping[str, Axis],
     tables: Mapping[TableNoise, Floats],
-    batches: Iterable[Table],
-    sets: int,
+    counts: Mapping[str, Floats],
 ) -> list[Chart]:
-    totals = {name: np.zeros(axes[name].size) for name in columns}
-    for batch in batches:
-        for name, total in totals.items():
-            total += np.bincount(axes[name].codes(batch[name]), minlength=len(total))
-    return [
-        _chart(axes[name], column, totals[name] / sets, column_counts(tables, name)) for name, column in columns.items()
-    ]
+    return [_chart(axes[name], column, counts[name], column_counts(tables, name)) for name, column in columns.items()]
 
 
 def _chart(axis: Axis, column: Column, synthetic: Floats, measured: tuple[Floats, float] | None) -> Chart:

@@ -1,12 +1,11 @@
 """The page itself: one file, with no script and nothing to fetch."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from modips_engine.domain.axis import Axis, Floats
-from modips_engine.domain.table import Table
 from modips_engine.inference.noisy_counts import TableNoise
 from modips_io.release.manifest import Manifest
 from modips_io.report import examples, wording
@@ -20,15 +19,15 @@ _FIGURES = {
 
 
 def render_report(
-    manifest: Manifest, tables: Mapping[TableNoise, Floats], axes: Mapping[str, Axis], batches: Iterable[Table]
+    manifest: Manifest, tables: Mapping[TableNoise, Floats], axes: Mapping[str, Axis], counts: Mapping[str, Floats]
 ) -> str:
-    """`batches` are those of every set. Whatever came from the spec is escaped."""
+    """`counts` are those of each column's cells in an average set. Whatever came from the spec is escaped."""
     return _template().render(
         manifest=manifest,
         privacy=manifest.privacy,
         utility={title: manifest.utility[key] for key, title in _FIGURES.items() if key in manifest.utility},
         supported=_largest(manifest.supported),
-        charts=column_charts(manifest.domain, axes, tables, batches, len(manifest.sets)),
+        charts=column_charts(manifest.domain, axes, tables, counts),
         subject=examples.subject(manifest),
         python_example=examples.python_example(manifest),
         r_example=examples.r_example(manifest),

@@ -62,14 +62,18 @@ class Rows:
     share: float | None = None  # of the file that is now read; None if its position tells
 
 
+Read = Callable[[Sequence[int]], Iterator[Rows]]  # given the places of the fields to read
+
+
 @dataclass(frozen=True)
 class Part:
     """One file or query whose header has been read. It holds no rows."""
 
     fields: Sequence[Field]
-    read: Callable[[Sequence[int]], Iterator[Rows]]  # given the places of the fields to read
+    read: Read
     separator: str | None = None
     settled: Mapping[str, object] = field(default_factory=dict)  # keys of `source` that a drafted spec must state
+    stretches: Sequence[Read] = ()  # if the format lets runs of its rows be read apart: all of them, in order
 
 
 def batch_rows(width: int) -> int:

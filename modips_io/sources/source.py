@@ -1,8 +1,9 @@
 """A source whose files are found and whose headers are checked, and its rows batch by batch."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 from urllib.parse import unquote
@@ -46,6 +47,17 @@ class Opened:
     content: Content | None
     places: Mapping[str, int]
     constants: Mapping[str, str] = field(repr=False)  # columns that the folders give, as in region=north/
+    portion: float = field(default=1.0, repr=False)  # of its file
+
+    @property
+    def weight(self) -> float:
+        return self.portion * max(self.content.file.size if self.content else 1, 1)
+
+    def stretches(self) -> list["Opened"]:
+        """The runs of its rows that can be read apart. A packed file would be unpacked again for each."""
+        reads = () if not self.content or self.content.member or self.content.gzipped else self.part.stretches
+        parts = [replace(self.part, read=read, stretches=()) for read in reads]
+        return [replace(self, part=part, portion=1 / len(parts)) for part in parts] or [self]
 
 
 @dataclass(frozen=True)
@@ -53,11 +65,25 @@ class Source:
     request: Request
     files: tuple[FileState, ...]
     parts: Sequence[Opened] = field(repr=False)
+    whole: bool = True  # a partition may have no rows
+
+    def partitions(self, most: int) -> list["Source"]:
+        """Sources of about equal size that have each row once between them."""
+        pieces = [piece for opened in self.parts for piece in opened.stretches()]
+        dealt: dict[int, list[Opened]] = defaultdict(list)
+        before, total = 0.0, sum(piece.weight for piece in pieces)
+        for piece in pieces:
+            dealt[int(most * (before + piece.weight / 2) / total)].append(piece)
+            before += piece.weight
+        return [replace(self, parts=parts, whole=False) for parts in dealt.values()]
+
+    def without_rows(self) -> InputError:
+        return InputError(f"{self.parts[0].title}: has no rows; give the source that holds the table")
 
     def batches(self) -> Iterator[Batch]:
         """Every row, or an error: the files must be the same at the end as when they were found."""
-        sizes = [opened.content.file.size if opened.content else 1 for opened in self.parts]
-        done, any_rows = 0, False
+        sizes = [opened.weight for opened in self.parts]
+        done, any_rows = 0.0, False
         try:
             for opened, size in zip(self.parts, sizes, strict=True):
                 batches = self._read(opened, done / sum(sizes), size / sum(sizes))
@@ -69,8 +95,8 @@ class Source:
             self._check_unchanged()
             raise
         self._check_unchanged()
-        if not any_rows:
-            raise InputError(f"{self.parts[0].title}: has no rows; give the source that holds the table")
+        if self.whole and not any_rows:
+            raise self.without_rows()
 
     def _read(self, opened: Opened, before: float, weight: float) -> Iterator[Batch]:
         settings, part = self.request.settings, opened.part

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from expectations.output import validate_set
-from expectations.source import checked_table
+from expectations.source import checked, raise_faults
 from modips_engine.design import Design
 from modips_engine.errors import InputError, OutputError
 from modips_io.sources import open_source
@@ -62,23 +62,25 @@ def test_a_sound_set_passes_only_at_its_own_size(tmp_path):
         validate(tmp_path, rows=4)
 
 
-def checked(folder, rows):
+def read(folder, rows):
     (folder / "data.csv").write_text(as_csv(rows))
     spec = load_spec(write_spec(folder, "data.csv"))
-    return checked_table(spec, open_source(spec), lambda share: None)
+    partition = checked(spec, open_source(spec), lambda share: None)
+    raise_faults(spec, open_source(spec), [partition.verdict])
+    return partition.table
 
 
 def test_the_input_suite_passes_clamped_rows_in_silence_and_leaves_no_file(tmp_path, monkeypatch, capfd):
     (tmp_path / "temp").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "temp"))
-    assert checked(tmp_path, [(*ROWS[0][:3], 1e9, *ROWS[0][4:])])["income"].tolist() == [500_000]
+    assert read(tmp_path, [(*ROWS[0][:3], 1e9, *ROWS[0][4:])])["income"].tolist() == [500_000]
     assert not list((tmp_path / "temp").iterdir())
     assert capfd.readouterr() == ("", "")
 
 
 def test_a_fault_names_the_column_and_no_value(tmp_path):
     with pytest.raises(InputError, match="'région' has an undeclared level") as caught:
-        checked(tmp_path, [*ROWS, ("SECRET", *ROWS[0][1:])])
+        read(tmp_path, [*ROWS, ("SECRET", *ROWS[0][1:])])
     assert "SECRET" not in str(caught.value)
 
 
@@ -89,4 +91,4 @@ def test_the_input_suite_catches_an_encoder_that_forgets_to_clamp(tmp_path, monk
 
     monkeypatch.setattr("modips_engine.domain.encoding.cells.np", Forgetful())
     with pytest.raises(InputError, match="'income' has a value outside its bounds"):
-        checked(tmp_path, [(*ROWS[0][:3], 1e9, *ROWS[0][4:])])
+        read(tmp_path, [(*ROWS[0][:3], 1e9, *ROWS[0][4:])])

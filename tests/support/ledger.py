@@ -47,7 +47,8 @@ def outcome(key="counts", cost=Fraction(1, 10**9), stage="sanitize"):
 
 
 def begin(ledger, spec, data=None, to=None, **options):
-    return ledger.begin(spec, table() if data is None else data, open_store(to or default_destination()), **options)
+    rows = Confidential(table() if data is None else data)
+    return ledger.begin(spec, rows, open_store(to or default_destination()), **options)
 
 
 def finish(run, faults=(), to=None):

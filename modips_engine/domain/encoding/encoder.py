@@ -1,6 +1,5 @@
 """Batches of cells in, one coded table out."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from modips_engine.domain.columns import Column
 from modips_engine.domain.encoding.arrays import one_array, to_arrow
 from modips_engine.domain.encoding.cells import CellReader
-from modips_engine.domain.encoding.faults import describe
+from modips_engine.domain.encoding.faults import Findings
 from modips_engine.domain.encoding.reading import Notation, Status
 from modips_engine.domain.encoding.units import limit_units, unit_ids
 from modips_engine.domain.spelling import locate
@@ -38,19 +37,19 @@ class Encoder:
     def __init__(self, columns: Mapping[str, Column], unit: Unit | None = None) -> None:
         self._columns, self._unit = columns, unit
         self._readers: dict[str, tuple[Notation, CellReader]] = {}
-        self._values: dict[str, list[NDArray[Any]]] = {name: [] for name in columns}
+        self._values: dict[str, list[NDArray[Any]]] = {
+            name: [np.zeros(0, np.float64 if column.numeric else np.uint8)] for name, column in columns.items()
+        }
         self._ids: list[pa.Array] = []
-        self._faults: dict[str, set[Status]] = {name: set() for name in needed(columns, unit)}
-        self._shown: dict[str, set[str]] = defaultdict(set)
-        self._assumed: dict[str, set[str]] = defaultdict(set)
+        self.findings = Findings(needed(columns, unit))
 
     def add(self, cells: Mapping[str, pa.Array], notations: Mapping[str, Notation]) -> Coded:
         values, status = {}, {}
         for name in self._columns:
             reading = self._reader(name, notations.get(name, _PLAIN)).read(cells[name])
             values[name], status[name] = reading.values, reading.status
-            self._shown[name] |= reading.shown
-            self._assumed[name] |= reading.assumed
+            self.findings.shown[name] |= reading.shown
+            self.findings.assumed[name] |= reading.assumed
         table = Table(values)
         dropping = [status[name] == Status.DROPPED for name in values if self._columns[name].unknown == "drop"]
         kept = ~np.logical_or.reduce(dropping) if dropping else np.ones(len(table), bool)
@@ -61,7 +60,7 @@ class Encoder:
             self._ids.append(ids.filter(kept))
         for name, outcome in status.items():
             if outcome.max(initial=0) >= Status.EMPTY:
-                self._faults[name].update(map(Status, np.unique(outcome[outcome >= Status.EMPTY]).tolist()))
+                self.findings.kinds[name].update(map(Status, np.unique(outcome[outcome >= Status.EMPTY]).tolist()))
         table = table.take(kept) if dropping else table
         for name in values:
             self._values[name].append(table[name])
@@ -69,21 +68,18 @@ class Encoder:
 
     def faults(self) -> dict[tuple[str, Status], str]:
         """Why the rows so far cannot be released, by column and kind."""
-        for name, assumed in self._assumed.items():
-            if assumed and len(assumed | self._shown[name]) > 1:  # another cell disagrees with what was assumed
-                self._faults[name].add(Status.AMBIGUOUS)
-        return {
-            (name, status): describe(name, self._columns.get(name), status)
-            for name, kinds in self._faults.items()
-            for status in sorted(kinds)
-        }
+        return self.findings.faults(self._columns)
+
+    def rows(self) -> tuple[Table, list[pa.Array]]:
+        """Hands over the rows and their units' ids. Columns are joined one at a time, so none is long held twice."""
+        return Table({name: np.concatenate(self._values.pop(name)) for name in self._columns}), self._ids
 
     def finish(self) -> Table:
-        """The table, with its units limited. Columns are joined one at a time, so none is held twice for long."""
+        """The table, with its units limited."""
         if faults := self.faults():
             raise InputError(*faults.values())
-        table = Table({name: np.concatenate(self._values.pop(name)) for name in self._columns})
-        return limit_units(table, self._ids, self._unit.max_rows) if self._unit else table
+        table, ids = self.rows()
+        return limit_units(table, ids, self._unit.max_rows) if self._unit else table
 
     def _reader(self, name: str, notation: Notation) -> CellReader:
         if name not in self._readers or self._readers[name][0] != notation:

@@ -1,5 +1,7 @@
 """What to tell a curator about cells that stop the run. No message holds a cell or a count."""
 
+from collections.abc import Mapping, Sequence
+
 from modips_engine.domain.columns import Column
 from modips_engine.domain.encoding.reading import Status
 
@@ -10,6 +12,32 @@ _UNREADABLE = {
     "date": "has a cell that cannot be read as a date; name it under `missing`, give `source.date_format`,",
 }
 _NOT_A_NUMBER = "has a cell that cannot be read as a number; name it under `missing`, check `source.decimal`,"
+
+
+class Findings:
+    """The kinds of fault that some rows have, and the notations that their cells show or were assumed to have."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.kinds: dict[str, set[Status]] = {name: set() for name in names}
+        self.shown: dict[str, set[str]] = {name: set() for name in names}
+        self.assumed: dict[str, set[str]] = {name: set() for name in names}
+
+    def include(self, other: "Findings") -> None:
+        """Takes in what other rows of the same table gave."""
+        for name in self.kinds:
+            self.kinds[name] |= other.kinds[name]
+            self.shown[name] |= other.shown[name]
+            self.assumed[name] |= other.assumed[name]
+
+    def faults(self, columns: Mapping[str, Column]) -> dict[tuple[str, Status], str]:
+        for name, assumed in self.assumed.items():
+            if assumed and len(assumed | self.shown[name]) > 1:  # another cell disagrees with what was assumed
+                self.kinds[name].add(Status.AMBIGUOUS)
+        return {
+            (name, status): describe(name, columns.get(name), status)
+            for name, kinds in self.kinds.items()
+            for status in sorted(kinds)
+        }
 
 
 def describe(name: str, column: Column | None, status: Status) -> str:

@@ -18,6 +18,15 @@ def unit_ids(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(pc.utf8_normalize(distinct, "NFC"), r"^(-?[0-9]+)\.0+$", r"\1").take(rows)
 
 
+def unit_hashes(ids: pa.Array) -> NDArray[np.uint64]:
+    """The same for all rows of a unit, in any process."""
+    from pandas.util import hash_array
+
+    encoded = ids.dictionary_encode()
+    hashes: NDArray[np.uint64] = hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
+    return hashes[np.asarray(encoded.indices)]
+
+
 def limit_units(table: Table, ids: Sequence[pa.Array], max_rows: int) -> Table:
     """Keep at most `max_rows` rows of each unit: those with the smallest hashes.
 

@@ -52,8 +52,12 @@ class Mixture:
 
     def sample(self, rows: int, rng: np.random.Generator) -> list[NDArray[Any]]:
         """The cells of independent rows, column by column."""
-        classes = AliasTable(self.weights[None]).draw(np.zeros(rows, np.intp), rng).astype(np.intp)
+        classes = self._classes.draw(np.zeros(rows, np.intp), rng).astype(np.intp)
         return [column.draw(classes, rng) for column in self._columns]
+
+    @cached_property
+    def _classes(self) -> "AliasTable":
+        return AliasTable(self.weights[None])
 
     @cached_property
     def _columns(self) -> list["AliasTable"]:

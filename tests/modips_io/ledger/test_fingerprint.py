@@ -3,6 +3,7 @@ from typing import Literal
 import numpy as np
 import pytest
 
+from modips_engine.confidential import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_io.ledger import fingerprint as module
@@ -12,7 +13,7 @@ DESIGN = spec().design
 
 
 def mark(data=None, design=DESIGN, key=b"key"):
-    return module.fingerprint(key, "survey", design, table() if data is None else data)
+    return module.fingerprint(key, "survey", design, Confidential(table() if data is None else data))
 
 
 def rows(*pairs, codes=np.uint8):

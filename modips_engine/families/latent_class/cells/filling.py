@@ -23,11 +23,28 @@ class Filling:
     def values(self, cells: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
         """A `Table` column."""
         order, ends = self._ladder
+        if not self.pieces.lows and np.array_equal(self.cell_of, np.arange(len(order))):
+            return cells.astype(np.min_scalar_type(self.pieces.size))
         if len(order) > self.cell_of.max() + 1:
             # Rounding could carry the sum to the next cell's ladder, so the draw stays a little below one.
-            cells = np.searchsorted(ends, cells + rng.random(len(cells)) * (1 - 1e-9), side="right")
-        positions = rng.random(len(cells)) if self.pieces.lows else np.zeros(0)
+            points = cells + rng.random(len(cells)) * (1 - 1e-9)
+            steps, guide = self._guide
+            cells = guide.take((points * steps).astype(np.intp))
+            further = np.flatnonzero(ends.take(cells) <= points)
+            cells[further] = np.searchsorted(ends, points[further], side="right")
+        positions = rng.random(len(cells)) if self._has_ranges else np.zeros(len(cells))
         return self.pieces.values_at(order.take(cells), positions)
+
+    @cached_property
+    def _has_ranges(self) -> bool:
+        return self.pieces.lows != self.pieces.highs
+
+    @cached_property
+    def _guide(self) -> tuple[int, NDArray[np.intp]]:
+        """The piece at each of many even steps along the ladder, which spares nearly every draw a search."""
+        ends, cells = self._ladder[1], int(self.cell_of.max()) + 1
+        steps = 2 ** (32 * len(ends) // cells).bit_length()
+        return steps, np.searchsorted(ends, np.arange(cells * steps) / steps, side="right")
 
     @cached_property
     def _ladder(self) -> tuple[NDArray[Any], Floats]:
