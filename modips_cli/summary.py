@@ -12,8 +12,7 @@ if TYPE_CHECKING:
     from tasks.publication import Receipt
 
 
-def show_receipt(receipt: "Receipt", as_json: bool, example: str = "--mean COLUMN") -> None:
-    """`example` is what the suggested `modips analyze` asks for."""
+def show_receipt(receipt: "Receipt", as_json: bool) -> None:
     release = receipt.release
     if as_json:
         fields = {
@@ -40,7 +39,7 @@ def show_receipt(receipt: "Receipt", as_json: bool, example: str = "--mean COLUM
     out.print(f"  Utility   {utility} (0 is best)")
     out.print("Next:")
     out.print(f"  Read      {receipt.location or staging_folder(release.id)}/report.html")
-    out.print(f"  Analyze   modips analyze {place} {example}")
+    out.print(f"  Analyze   modips analyze {place}")
     out.print(f"  Verify    modips verify {place}" if receipt.location else f"  Publish   modips approve {release.id}")
 
 

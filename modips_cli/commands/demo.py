@@ -29,7 +29,7 @@ def demo(
     prepare_environment()
 
     err.print(f"Releasing the RAND Health Insurance Experiment. Everything goes in {folder}.")
-    show_receipt(run_release(spec), as_json, example="--mean meddol")
+    show_receipt(run_release(spec), as_json)
     if not as_json:
         out.print(f"  Audit     MODIPS_HOME={shlex.quote(str(folder / 'home'))} modips ui")
         out.print(f"  Copy      {spec}, as a start for your own table")

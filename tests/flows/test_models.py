@@ -1,32 +1,19 @@
 """The paper's procedures through the real flow and ledger."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support import own_models
 from tests.support.cli import modips
 from tests.support.survey import manifest, releases, spent, write_survey
 
 pytestmark = pytest.mark.usefixtures("prefect_api", "mlflow_store")
 
 COLUMNS = {"height": {"type": "continuous", "min": 130, "max": 210}, "tall": {"type": "boolean"}}
-
-POISSON = """
-import numpy as np
-
-class Poisson:
-    box = {"rate": (0.1, 10)}
-    bound = 15
-
-    def log_prior(self, theta):
-        return -np.log(theta["rate"]) / 2
-
-    def log_likelihood(self, row, theta):
-        return row["visits"] * np.log(theta["rate"]) - theta["rate"]
-
-    def sample(self, theta, rows, rng):
-        return {"visits": rng.poisson(theta["rate"], rows)}
-"""
 
 
 def heights(rows=4000):
@@ -61,7 +48,7 @@ def test_a_family_is_released_within_its_budget(tmp_path, design, sets):
 
 
 def test_a_model_of_ones_own_is_released_and_an_edit_to_it_pays_again(tmp_path):
-    (tmp_path / "visit_counts.py").write_text(POISSON)
+    module = Path(shutil.copy(own_models.__file__, tmp_path / "visit_counts.py"))
     spec = write_survey(
         tmp_path,
         pd.DataFrame({"visits": np.random.default_rng(0).poisson(3, 4000)}),
@@ -72,5 +59,5 @@ def test_a_model_of_ones_own_is_released_and_an_edit_to_it_pays_again(tmp_path):
     result = modips("release", spec, "--json").json
     assert pooled(result)["visits"].mean() == pytest.approx(3, abs=0.5)
     assert modips("release", spec, "--json").json["reused"]
-    (tmp_path / "visit_counts.py").write_text(POISSON.replace("bound = 15", "bound = 12.5"))
+    module.write_text(module.read_text() + "\nPoisson.bound += 1\n")
     assert not modips("release", spec, "--json").json["reused"]
