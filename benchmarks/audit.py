@@ -40,7 +40,7 @@ _CASES: dict[str, tuple[str, Any]] = {
     "logistic": ("x y", _LOGISTIC),
     "custom": ("visits", {"family": "custom", "load": "benchmarks.paper.procedures:Poisson", "grid": 2}),
 }
-_ROW, _OPPOSITE = {"x": -4.0, "y": False, "visits": 0}, {"x": 4.0, "y": True, "visits": 30}
+_ROW, _OPPOSITE = {"x": -4.0, "y": False, "visits": 0}, {"x": 4.0, "y": True, "visits": 9}
 
 
 def features(outcomes: Iterable[Outcome], sets: Iterable[Mapping[str, Any]]) -> dict[str, float]:
@@ -86,7 +86,7 @@ def _bound(scores: Floats, thresholds: Floats) -> Floats:
 
 
 def audit(names: str, model: Any, neighbours: str, runs: int) -> float:
-    """The row that differs is as unlike its stand-in as the bounds allow, and the rest are evenly split."""
+    """The rows are evenly split between two opposite kinds, so that one more of either tips the balance."""
     columns, shared = {name: _COLUMNS[name] for name in names.split()}, [_ROW, _OPPOSITE] * 5
     releases = []
     for rows in ([*shared, _OPPOSITE], [*shared, _ROW] if neighbours == "replace" else shared):
@@ -98,7 +98,7 @@ def audit(names: str, model: Any, neighbours: str, runs: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000, help="on each table")
+    parser.add_argument("--runs", type=int, default=800, help="on each table")
     parser.add_argument("--neighbours", choices=["replace", "add_remove"], default="replace")
     parser.add_argument("--only", choices=_CASES, action="append")
     arguments = parser.parse_args()

@@ -33,6 +33,7 @@ class Support:
     families: Collection[str]
     outcomes: Collection[str]  # the columns that a `logistic` family regressed on others
     has_units: bool
+    from_blocks: bool = False  # whether a posterior was sanitized by `sphc` or `sdd_mc`
 
 
 def release_warnings(support: Support) -> list[str]:
@@ -42,6 +43,11 @@ def release_warnings(support: Support) -> list[str]:
         warnings.append(
             "The source has several rows for each privacy unit, and the sets do not keep them together. The intervals "
             "ignore that clustering, so they may be too narrow."
+        )
+    if support.from_blocks:
+        warnings.append(
+            "The model's parameters were drawn from small blocks of the rows (sphc or sdd_mc). Estimates may lean far "
+            "toward the middle of their range, and the intervals may miss the truth."
         )
     return warnings
 

@@ -88,6 +88,7 @@ def support_of(manifest: Manifest) -> Support:
         families=manifest.model.families,
         outcomes=[str(each["outcome"]) for each in manifest.model.used if each.get("family") == "logistic"],
         has_units=manifest.privacy.unit is not None,
+        from_blocks=any(each.get("procedure") in ("sphc", "sdd_mc") for each in manifest.model.used),
     )
 
 

@@ -104,7 +104,9 @@ class Scorer:
             terms = _below_best(self.likelihood.log_likelihood(records, self.grid.midpoints))
             terms *= self.per_nat
             terms += REACH
-            return np.asarray(np.rint(np.maximum(terms, -REACH, out=terms), out=terms), np.int64)
+            np.rint(np.maximum(terms, -REACH, out=terms), out=terms)
+            whole: Integers = terms.astype(np.int64)
+        return whole
 
     def sums(self, table: Table) -> Integers:
         """The sum over all rows, for each bin."""
