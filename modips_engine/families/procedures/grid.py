@@ -104,14 +104,12 @@ class Scorer:
             terms = _below_best(self.likelihood.log_likelihood(records, self.grid.midpoints))
             terms *= self.per_nat
             terms += REACH
-            np.rint(np.maximum(terms, -REACH, out=terms), out=terms)
-            whole: Integers = terms.astype(np.int64)
-        return whole
+            return np.asarray(np.rint(np.maximum(terms, -REACH, out=terms), out=terms), np.int64)
 
     def sums(self, table: Table) -> Integers:
         """The sum over all rows, for each bin."""
         records, repeats = np.unique(self.likelihood.records(table), axis=0, return_counts=True)
-        return self._weighted(records, lambda part: repeats[None, part], 1)[0]
+        return self._weighted(records, lambda part: repeats[None, part], 1).ravel()
 
     def block_sums(self, table: Table, blocks: int, generator: Callable[[], np.random.Generator]) -> Integers:
         """The sums within blocks, to one of which each unit is assigned independently at random."""
