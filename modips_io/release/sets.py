@@ -13,9 +13,13 @@ from numpy.typing import NDArray
 
 from modips_engine.domain.columns import Column, Level
 from modips_engine.domain.encoding import decode
+from modips_engine.domain.encoding.arrays import one_array
+from modips_engine.domain.encoding.decoding import typed_levels, with_nulls
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_io.release.files import writing
+
+_MOST_LOOKED_UP = 2**16  # integer levels within this span are coded by a table, which is faster than hashing
 
 
 def set_name(number: int, sets: int) -> str:
@@ -24,10 +28,11 @@ def set_name(number: int, sets: int) -> str:
 
 
 def write_set(path: Path, batches: Iterable[Table], columns: Mapping[str, Column]) -> None:
-    decoded = (decode(batch, columns) for batch in batches)
-    first = next(decoded)
-    with writing(path) as partial, pq.ParquetWriter(partial, first.schema) as writer:
-        for batch in chain([first], decoded):
+    """Arrow's own schema is left out of the file, so that text which is handed over as codes reads back as text."""
+    stored = (pa.table({name: _stored(batch[name], column) for name, column in columns.items()}) for batch in batches)
+    first = next(stored)
+    with writing(path) as partial, pq.ParquetWriter(partial, first.schema, store_schema=False) as writer:
+        for batch in chain([first], stored):
             writer.write_table(batch)
 
 
@@ -38,18 +43,27 @@ def row_groups(path: Path) -> int:
 def read_batches(
     source: Path | pa.NativeFile, names: Iterable[str] | None = None, groups: range | None = None
 ) -> Iterator[pa.Table]:
-    with pq.ParquetFile(source) as file:
+    """Text comes dictionary-encoded."""
+    metadata = pq.read_metadata(source)
+    text = [index for index, column in enumerate(metadata.schema) if column.physical_type == "BYTE_ARRAY"]
+    with pq.ParquetFile(source, metadata=metadata, read_dictionary=text) as file:
         for group in groups or range(file.num_row_groups):
-            yield file.read_row_group(group, columns=None if names is None else list(names))
+            yield file.read_row_group(group, columns=None if names is None else list(names), use_threads=False)
+
+
+def as_written(batch: pa.Table, columns: Mapping[str, Column]) -> Table:
+    """The engine's coding, with nothing forgiven. An undeclared level, or a NaN, gets a value outside the domain."""
+    stored = {name: one_array(batch[name]) for name in columns}
+    return Table({name: (_numbers if each.numeric else _codes)(stored[name], each) for name, each in columns.items()})
 
 
 def to_table(batch: pa.Table, columns: Mapping[str, Column]) -> Table:
     """The engine's coding of some columns of a stored set."""
-    values = {}
+    table = as_written(batch, columns)
     for name, column in columns.items():
-        stored = batch[name].combine_chunks()
-        values[name] = _numbers(stored) if column.numeric else _codes(name, stored, column)
-    return Table(values)
+        if not column.numeric and table[name].max(initial=0) > len(column.categories):
+            raise OutputError(f"A set holds a level of '{name}' that is not declared.")
+    return table
 
 
 def stored_levels(column: Column) -> list[Level]:
@@ -57,17 +71,42 @@ def stored_levels(column: Column) -> list[Level]:
     return list(decode(Table({"levels": np.arange(len(column.categories))}), {"levels": column})[0].to_pylist())
 
 
-def _numbers(stored: pa.Array) -> NDArray[np.float64]:
+def _stored(values: NDArray[Any], column: Column) -> pa.Array:
+    if column.numeric or (levels := typed_levels(column)).type != pa.string():
+        return decode(Table({"": values}), {"": column})[0]
+    codes = with_nulls(values.astype(np.int32), values < len(column.categories), pa.int32())
+    return pa.DictionaryArray.from_arrays(codes, levels[:-1], safe=False)
+
+
+def _numbers(stored: pa.Array, column: Column) -> NDArray[Any]:
     numbers = stored.cast(pa.int32()) if pa.types.is_date32(stored.type) else stored
-    return np.asarray(numbers.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    values = np.asarray(numbers.to_numpy(zero_copy_only=False), np.float64)
+    if column.type == "continuous" and np.count_nonzero(np.isnan(values)) > stored.null_count:
+        return np.where(np.isnan(values) & np.asarray(stored.is_valid()), np.inf, values)  # missing is null, not NaN
+    return values
 
 
-def _codes(name: str, stored: pa.Array, column: Column) -> NDArray[Any]:
-    missing = len(column.categories)
-    code_of = {level: code for code, level in enumerate(stored_levels(column))}
-    found = pc.dictionary_encode(stored)
-    codes = [code_of.get(value) for value in found.dictionary.to_pylist()]
-    if None in codes:
-        raise OutputError(f"A set holds a level of '{name}' that is not declared.")
-    positions = pc.fill_null(found.indices.cast(pa.int32()), len(codes)).to_numpy()
-    return np.array([*codes, missing], dtype=np.min_scalar_type(missing))[positions]  # type: ignore[no-any-return]
+def _codes(stored: pa.Array, column: Column) -> NDArray[Any]:
+    levels = typed_levels(column)
+    missing, unknown = len(levels) - 1, len(levels)
+    kind = np.min_scalar_type(unknown)
+    numbers = np.array(column.categories if stored.type == levels.type == pa.int64() else [], np.int64)
+    if pa.types.is_dictionary(stored.type):
+        table = np.append(pc.index_in(stored.dictionary, levels).fill_null(unknown), unknown).astype(kind)
+        codes = table.take(_raw(stored.indices), mode="clip")
+    elif len(numbers) and int(numbers.max()) - int(numbers.min()) < _MOST_LOOKED_UP:
+        table = np.full(np.ptp(numbers) + 3, unknown, kind)
+        table[numbers - numbers.min() + 1] = np.arange(missing)
+        codes = table.take(_raw(stored) - (numbers.min() - 1), mode="clip")
+    else:
+        return np.asarray(pc.index_in(stored, levels).fill_null(unknown)).astype(kind)
+    if stored.null_count:
+        validity = np.frombuffer(stored.buffers()[0], np.uint8)
+        present = np.unpackbits(validity, bitorder="little")[stored.offset :][: len(stored)]
+        codes += (missing - codes) * (1 - present)  # unsigned, so it wraps round to `missing`
+    return codes
+
+
+def _raw(integers: pa.Array) -> NDArray[Any]:
+    """The values as they lie in memory: anything at all where one is null."""
+    return np.frombuffer(integers.buffers()[1], integers.type.to_pandas_dtype())[integers.offset :][: len(integers)]

@@ -29,7 +29,7 @@ GOOD = {"sex": 1, "town": None, "age": 30, "pay": 2.5, "day": datetime.date(2020
 
 def validate(folder, last=(), rows=3):
     written = [GOOD | {"town": "a"}, GOOD | {"pay": None}, GOOD | dict(last)]
-    pq.write_table(pa.Table.from_pylist(written), folder / "set.parquet")
+    pq.write_table(pa.Table.from_pylist(written), folder / "set.parquet", row_group_size=1)
     validate_set(DESIGN, folder / "set.parquet", rows)
 
 
@@ -37,6 +37,7 @@ def validate(folder, last=(), rows=3):
     ("last", "fault"),
     [
         ({"sex": 3}, "'sex' has a value outside its levels"),
+        ({"sex": -(2**63)}, "'sex' has a value outside its levels"),
         ({"sex": None}, "'sex' has a value outside its levels"),
         ({"town": "a "}, "'town' has a value outside its levels"),
         ({"age": 100}, "'age' has a value outside its bounds"),

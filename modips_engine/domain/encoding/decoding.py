@@ -52,7 +52,18 @@ def _arrow_type(column: Column) -> pa.DataType:
 
 
 def _decoded(values: NDArray[Any], column: Column) -> pa.Array:
-    if not column.numeric:
+    kind = _arrow_type(column)
+    if column.numeric:
+        values, present = np.asarray(values, np.float64), ~np.isnan(values)
+        if kind != pa.float64():
+            values = np.where(present, values, 0).astype(np.int32 if column.type == "date" else np.int64)
+        return with_nulls(values, present, kind)
+    if kind != pa.int64():
         return typed_levels(column).take(values)
-    numbers = pa.array(values, from_pandas=True)
-    return (numbers.cast(pa.int32()) if column.type == "date" else numbers).cast(_arrow_type(column))
+    return with_nulls(np.array([*column.categories, 0], np.int64).take(values), values < len(column.categories), kind)
+
+
+def with_nulls(values: NDArray[Any], present: NDArray[np.bool_], kind: pa.DataType) -> pa.Array:
+    """Built from buffers, which is several times faster than from a mask."""
+    validity = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(values), [validity, pa.py_buffer(np.ascontiguousarray(values))])
