@@ -111,7 +111,8 @@ def _first_record(lines: Sequence[str], separator: str) -> list[str]:
 
 def _read(opener: Opener, request: Request, layout: _Layout, places: Sequence[int]) -> Iterator[Rows]:
     recoder = Recoder(request)
-    padding = rf'[{re.escape(layout.separator)} \t\xa0"]+\n'
+    # All that `_tidy_rows` takes for blank: another row can send a block its way, and must not decide what is kept.
+    padding = rf'(?:[{re.escape(layout.separator)}"]|[^\S\n])+\n'
     first_is_blank, later_is_blank = re.compile(padding).match, re.compile(rf"\n{padding}").search
     with open_text(opener, request) as stream:
         for _ in range(layout.skipped):

@@ -76,6 +76,13 @@ def test_a_row_of_empty_cells_is_a_record_only_if_one_could_look_so(tmp_path):
     assert read(tmp_path, "id,x\n,\n7,\n", ONE) == [(None,)]
 
 
+@pytest.mark.parametrize("space", ["\u3000", "\u2003", "\f"])
+def test_one_row_does_not_decide_whether_rows_of_spaces_are_kept(tmp_path, space):
+    content = f"id,x\n1,1\n{space},\n,{space}\n"
+    assert read(tmp_path, content, ONE) == [(1,)]
+    assert read(tmp_path, content + "2,2,\n", ONE) == [(1,), (2,)]
+
+
 @pytest.mark.parametrize(
     ("content", "fault"),
     [
