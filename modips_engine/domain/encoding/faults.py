@@ -50,6 +50,11 @@ def describe(name: str, column: Column | None, status: Status) -> str:
         fault = f"has a number that is not whole; make the column continuous, {_OR_UNKNOWN}"
     elif status == Status.UNREADABLE:
         fault = f"{_UNREADABLE.get(column.type, _NOT_A_NUMBER)} {_OR_UNKNOWN}"
+    elif not column.numeric:
+        fault = (
+            "has a cell whose code is one level and whose value label is another; if the codes are meant, copy the "
+            "file's value labels to `labels`, and else save the column as text"
+        )
     elif column.type == "date":
         fault = (
             'has an ambiguous date; set `source.date_format`, such as "%d/%m/%Y" or "%m/%d/%Y" '

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from modips_engine.domain.columns import Column
-from modips_engine.domain.encoding.reading import Notation, Reading
+from modips_engine.domain.encoding.reading import Notation, Reading, Status
 from modips_engine.domain.spelling import BOOLEANS, code, loose_code
 
 
@@ -26,10 +26,23 @@ class Levels:
         self._file_labels = {code(value): code(label) for value, label in notation.labels.items()}
         # In a file that codes "1" as 0 and "2" as 1, or "No" as 1, a code must not be taken for a level.
         as_labels, as_codes = own.keys() & self._file_labels.values(), own.keys() & self._file_labels.keys()
-        self._by_label = len(as_labels) > len(as_codes)
+        twofold = {
+            value
+            for value in as_codes
+            if (label := self._file_labels[value]) in own and label != value and (label, own[value]) not in labels
+        }
+        # A file's labels may list only the values that occur, so one row can move this lead by one. The run stops
+        # between the two readings: no row can tip all the others from one to the other.
+        lead = len(as_codes) - len(as_labels)
+        self._by_label = lead < 0 or (lead == 0 and bool(twofold))
+        self._ambiguous = twofold if lead == 1 else set()
 
     def read(self, text: pa.Array) -> Reading:
-        return Reading.of(np.array([self._index(cell) for cell in text.to_pylist()], float))
+        cells = text.to_pylist()
+        reading = Reading.of(np.array([self._index(cell) for cell in cells], float))
+        if self._ambiguous:
+            reading.status[np.array([code(cell) in self._ambiguous for cell in cells], bool)] = Status.AMBIGUOUS
+        return reading
 
     def _index(self, cell: str) -> float:
         """NaN if the cell is no level."""

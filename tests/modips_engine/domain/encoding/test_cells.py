@@ -151,6 +151,20 @@ def test_levels_may_be_codes_or_value_labels():
     assert read(1, levels(1, 2, 3), labels={"0": "1", "1": "2", "2": "3"}) == 2
 
 
+def test_one_more_value_label_cannot_change_which_level_a_cell_is():
+    """pandas and Stata's `encode` number the values that occur, so one row can add a label and shift the codes."""
+    column = levels(0, 1, 2, 10, unknown="drop")
+    for found in (["1", "2"], ["0", "1", "2"], ["0", "1", "10", "2"], ["1", "10"]):
+        labels = {str(number): text for number, text in enumerate(found)}
+        assert [read(number, column, labels=labels) for number in range(len(found))] == list(map(int, found))
+    assert read(0, column, labels={"0": "1", "1": "2", "2": "refused"}) == "AMBIGUOUS"
+
+
+def test_codes_are_levels_where_the_file_or_the_spec_shows_it():
+    assert read(2, levels(1, 2, 3, 4), labels={"1": "0", "2": "1", "3": "2", "4": "3 or more"}) == 2
+    assert read(1, levels(1, 2, labels={1: "2", 2: "1"}), labels={"1": "2", "2": "1"}) == 1
+
+
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     st.lists(st.text("0129.,-/ eN", max_size=8) | st.sampled_from(["1,234", "1.234", "03/04/2020", "1"]), min_size=1),
