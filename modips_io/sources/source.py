@@ -17,7 +17,7 @@ from modips_engine.domain.spelling import locate
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError, ModipsError
 from modips_io.sources.bucket import CHANGED
-from modips_io.sources.files import FileState, find_files
+from modips_io.sources.files import FileState, find_files, twins
 from modips_io.sources.formats import open_part
 from modips_io.sources.packing import Content, contents
 from modips_io.sources.parts import MAX_CELL_BYTES, MAX_FILE_COLUMNS, Part, Request
@@ -134,6 +134,12 @@ def open_request(request: Request) -> Source:
         )
     if not (files := find_files(path)):
         raise InputError(f"source.path: there is no data file at {path}; check the path, which is relative to the spec")
+    if pair := twins(files):
+        shown = " and ".join(pair) if request.on_terminal else "`modips check` names the files"
+        raise InputError(
+            f"source.path: {path} seems to hold one table twice, through a link or in two formats ({shown}); "
+            "give a glob that matches one of them, or rename one if they hold different people"
+        )
 
     def title(name: str) -> str:
         return name if request.on_terminal or name == path else f"a file in {path}"

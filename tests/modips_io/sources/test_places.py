@@ -141,3 +141,33 @@ def test_postgresql(tmp_path, postgres_url, monkeypatch):
     assert read(tmp_path, url="${SOURCE_URL}", table="public.People") == ROWS
     assert read(tmp_path, url="${SOURCE_URL}", query="""select * from "People" where postcode like '1%'""") == ROWS[1:2]
     assert "source.query" in refusal(tmp_path, url="${SOURCE_URL}", query='delete from "People" returning *')
+
+
+def test_no_person_is_read_twice_through_a_backup_a_link_or_another_format(tmp_path):
+    folder = tmp_path / "in" / "2024"
+    folder.mkdir(parents=True)
+    for name in ("people.csv", "people.csv.bak", "people.csv~", "people.old", "people.csv.orig"):
+        (folder / name).write_text(as_csv(), encoding="utf-8")
+    assert read(tmp_path, path="in") == ROWS
+
+    for link, target in ((tmp_path / "in" / "current", folder), (folder / "latest.csv", folder / "people.csv")):
+        link.symlink_to(target)
+        assert "one table twice" in refusal(tmp_path, path="in")
+        assert read(tmp_path, path=str(link)) == ROWS
+        link.unlink()
+    for name, content in (
+        ("people.csv.gz", gzip.compress(as_csv().encode())),
+        ("people.parquet", frame().to_parquet()),
+    ):
+        (folder / name).write_bytes(content)
+        assert "one table twice" in (message := refusal(tmp_path, path="in"))
+        assert name not in message
+        assert read(tmp_path, path="in/*/*.csv") == ROWS
+        (folder / name).unlink()
+
+
+def test_parts_may_differ_in_their_last_suffix_or_their_folder_alone(tmp_path):
+    for name, row in zip(("in/part.001", "in/part.002", "in/later/part.001"), ROWS, strict=True):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(as_csv([row]), encoding="utf-8")
+    assert set(read(tmp_path, path="in")) == set(ROWS)
