@@ -52,7 +52,7 @@ def study(options: argparse.Namespace, rows: int, case: str) -> None:
     pairs = list(combinations(options.preserve, 2))
     settings |= {"columns": {name: settings["columns"][name] for name in names}, "preserve": pairs}
     others = [pair for pair in combinations(names, 2) if not set(pair) <= set(options.preserve)]
-    tables = [*((name,) for name in options.preserve), *pairs, *others, *combinations(options.preserve, 3)]
+    tables = [*((name,) for name in names), *pairs, *others, *combinations(options.preserve, 3)]
     covariates = [axes[name] for name in options.preserve if name != options.mean]
 
     def analyses(table: Table) -> list[Estimates]:
@@ -91,7 +91,7 @@ def _kind(table: tuple[str, ...], share: float, preserved: list[str], supported:
     if len(table) < 3 and set(table) <= set(preserved):
         return f"preserved shares {size}"
     measured = any(set(table) <= set(names) for names in supported)
-    return f"{'picked' if measured else 'unmeasured'} {len(table)}-way shares {size}"
+    return f"{'measured' if measured else 'unmeasured'} {len(table)}-way shares {size}"
 
 
 def main() -> None:

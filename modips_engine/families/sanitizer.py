@@ -11,7 +11,7 @@ import numpy as np
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Axis
 from modips_engine.families.base import Draw, Family, Progress, Sanitized, Selected, Step, Target, set_size
-from modips_engine.privacy.accountant import Accountant, Query
+from modips_engine.privacy.accountant import Accountant, Query, Share
 from modips_engine.privacy.guarantee import Bounds, Privacy, Sensitivity
 from modips_engine.privacy.journal import Outcome
 from modips_engine.privacy.prices import Mechanism
@@ -145,8 +145,8 @@ def rows_steps(accountant: Accountant) -> list[Step]:
     return [Step("rows", "the number of rows", float(share * accountant.budget), deviation)]
 
 
-def count_rows(data: Confidential, accountant: Accountant) -> int:
-    """The size of each set: the row count if it is public, else a noisy one."""
+def count_rows(data: Confidential, accountant: Accountant, share: Share | None = None) -> int:
+    """The row count if it is public, else a noisy one."""
     privacy = accountant.privacy
     if (public := data.public_rows(privacy)) is not None:
         return max(public, 1)
@@ -154,7 +154,7 @@ def count_rows(data: Confidential, accountant: Accountant) -> int:
         "rows",
         lambda: data.total(lambda table: np.array([len(table)])),
         stage="rows",
-        share=rows_share(privacy),
+        share=share or rows_share(privacy),
         sensitivity=privacy.sums(),
     )
     return set_size(outcome.estimate[0], outcome.deviation)

@@ -26,7 +26,6 @@ class Allocation:
     size_exponent: float  # a one-way table's share grows as this power of its cells
     picks: int  # tables to pick
     bins_a_column: int  # to learn, heaps and tails aside
-    most_cells: int  # of a picked table
     caution: float  # how much of a table's noise counts against picking it
 
 
@@ -40,19 +39,17 @@ class _Tuning:
     tables_a_column: float
     size_exponent: float
     heaps: float
-    most_cells: int
     caution: float
 
 
 _ZCDP = _Tuning(
     signal=5000,
     one_way=0.03,
-    selection=0.05,
-    tables_a_column=2.4,
+    selection=0.065,
+    tables_a_column=2.6,
     size_exponent=2 / 3,
     heaps=0.012,
-    most_cells=4000,
-    caution=1.0,
+    caution=1.2,
 )
 # Under pure DP each further table costs more, so fewer and fuller ones serve better, picked with more care.
 _PURE = _Tuning(
@@ -62,7 +59,6 @@ _PURE = _Tuning(
     tables_a_column=1.2,
     size_exponent=1 / 2,
     heaps=0.006,
-    most_cells=1500,
     caution=0.55,
 )
 
@@ -82,7 +78,6 @@ def allocate(target: Target, accountant: Accountant, rows: int) -> Allocation:
         shape=min(max(0.3 / columns * signal**-0.3, 0.03), 0.08),
         size_exponent=tuning.size_exponent,
         picks=picks,
-        most_cells=tuning.most_cells,
         caution=tuning.caution,
         bins_a_column=min(max(round(14 * signal**0.25), 4), 24),
     )

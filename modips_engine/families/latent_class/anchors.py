@@ -36,6 +36,6 @@ def anchor_shifts(
 def _pooled(
     preserved: Sequence[Views], tables: Sequence[NoisyTable], model: Mixture, rows: int
 ) -> Iterator[tuple[NoisyTable, Floats, Floats]]:
-    for views in dict.fromkeys([*preserved, *((view,) for views in preserved for view in views)]):
+    for views in dict.fromkeys([*preserved, *((view,) for table in preserved for view in table)]):
         pooled, fitted = pool(tables, views), rows * model.table(views)
         yield pooled, fitted, fitted**2 / (fitted**2 + (_SMALL * pooled.deviation) ** 2)

@@ -1,7 +1,10 @@
 """Coarse views of a column. A merged cell carries one cell's noise, so they measure smooth dependence cheaply."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from modips_engine.domain.axis import Floats
 from modips_engine.families.latent_class.layout import View
 from modips_engine.families.latent_class.mixture import Mixture
 
@@ -20,20 +23,22 @@ def views_of(model: Mixture) -> list[View]:
     for column, (axis, span) in enumerate(zip(layout.axes, layout.spans, strict=True)):
         views.append(View(column))
         wanted = [groups for groups in _GROUPS if 3 * groups <= 2 * axis.size]
-        # Ward's clustering, weighted by share. Bins merge only with their neighbours.
-        centres, masses, groups = profiles[span], shares[span], np.arange(axis.size)
-        ordered = np.arange(axis.size) < len(axis.lows)
-        while wanted and len(masses) > wanted[0]:
-            gram = centres @ centres.T
-            distances = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + _UNLIKE
-            costs = distances * np.outer(masses, masses) / np.add.outer(masses, masses)
-            gaps = np.subtract.outer(np.arange(len(masses)), np.arange(len(masses)))
-            costs[(gaps >= 0) | ((gaps < -1) & ordered)] = np.inf
-            kept, gone = divmod(int(costs.argmin()), len(masses))
-            centres[kept] = np.average(centres[[kept, gone]], axis=0, weights=masses[[kept, gone]])
-            masses = masses + masses[gone] * (np.arange(len(masses)) == kept)
-            centres, masses, ordered = (np.delete(array, gone, axis=0) for array in (centres, masses, ordered))
-            groups = np.where(groups == gone, kept, groups - (groups > gone))
-            if len(masses) in wanted:
-                views.append(View(column, tuple(groups.tolist())))
+        views += [View(column, groups) for groups in _clusters(profiles[span], shares[span], len(axis.lows), wanted)]
     return views
+
+
+def _clusters(centres: Floats, masses: Floats, bins: int, wanted: list[int]) -> Iterator[tuple[int, ...]]:
+    """Ward's clustering, weighted by mass, at each wanted number of groups. A bin merges only with its neighbour."""
+    centres, masses, groups = centres.copy(), masses.copy(), np.arange(len(masses))
+    while wanted and len(masses) > min(wanted):
+        gram, each = centres @ centres.T, np.arange(len(masses))
+        distances = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + _UNLIKE
+        costs = distances * np.outer(masses, masses) / np.add.outer(masses, masses)
+        costs[(each[:, None] >= each) | ((each[:, None] + 1 < each) & (each < bins))] = np.inf
+        kept, gone = divmod(int(costs.argmin()), len(masses))
+        centres[kept] = np.average(centres[[kept, gone]], axis=0, weights=masses[[kept, gone]])
+        masses[kept] += masses[gone]
+        centres, masses, bins = centres[each != gone], masses[each != gone], bins - (gone < bins)
+        groups = np.where(groups == gone, kept, groups - (groups > gone))
+        if len(masses) in wanted:
+            yield tuple(groups.tolist())

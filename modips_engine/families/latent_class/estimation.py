@@ -15,11 +15,12 @@ from modips_engine.families.latent_class.objective import Penalty
 from modips_engine.families.latent_class.tables import NoisyTable, pool, pooled_shares
 from modips_engine.families.latent_class.zeros import Zeros
 
-_SKETCH_CLASSES, _CLASSES = 128, 1000
+_SKETCH_CLASSES, _CLASSES = 128, 800
+_CLASSES_A_COLUMN, _MOST_CLASSES = 60, 2500
 _SKETCH_STEPS, _STEPS, _RELAX_STEPS = 40, 150, 50
 _SKETCH_RATE, _RATE, _RELAX_RATE = 0.2, 0.2, 0.05
 _SKETCH_STRENGTH, _STRENGTH, _RELAX_STRENGTH = 0.7, 1.0, 2.0
-_ROUGHNESS = 0.15
+_ROUGHNESS, _TIES = 0.15, 0.8
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,13 @@ class Evidence:
     def shares(self) -> Floats:
         return pooled_shares(self.layout, self.tables, self.rows)
 
-    def penalty(self, reference: Mixture, strength: float, roughness: float = 0.0) -> Penalty:
-        return Penalty(reference, strength * self.rows / self.deviation, roughness)
+    def penalty(self, reference: Mixture, strength: float, roughness: float = 0.0, ties: float = 0.0) -> Penalty:
+        return Penalty(reference, strength * self.rows / self.deviation, roughness, ties)
 
-    def classes(self, most: int) -> int:
-        """Small tables need few classes."""
+    @property
+    def classes(self) -> int:
+        """Too few classes tie unrelated columns together by chance, the more so the wider the table."""
+        most = min(max(_CLASSES, _CLASSES_A_COLUMN * len(self.layout.axes)), _MOST_CLASSES)
         return min(most, 32 + sum(table.counts.size for table in self.tables if len(table.views) > 1))
 
 
@@ -67,13 +70,14 @@ def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixt
     The second pass gives strong dependence back what the first took from it, and leaves weak dependence shrunk.
     """
     tables, rows = evidence.tables, evidence.rows
-    penalty = evidence.penalty(_independent(evidence), _STRENGTH, _ROUGHNESS)
-    model = Mixture.around(evidence.layout, evidence.shares, evidence.classes(_CLASSES), rng)
+    penalty = evidence.penalty(_independent(evidence), _STRENGTH, _ROUGHNESS, _TIES)
+    model = Mixture.around(evidence.layout, evidence.shares, evidence.classes, rng)
     if zeros.boxes:
         model = zeros.impose(fit(model, tables, rows, penalty, steps=_STEPS // 2, rate=_RATE), rng)
     model = fit(model, tables, rows, penalty, steps=_STEPS, rate=_RATE)
     tables = (*tables, *anchors(evidence.preserved, tables, model, rows))
-    return fit(model, tables, rows, evidence.penalty(model, _RELAX_STRENGTH), steps=_RELAX_STEPS, rate=_RELAX_RATE)
+    penalty = evidence.penalty(model, _RELAX_STRENGTH, ties=_TIES / _RELAX_STRENGTH)
+    return fit(model, tables, rows, penalty, steps=_RELAX_STEPS, rate=_RELAX_RATE)
 
 
 def _independent(evidence: Evidence) -> Mixture:

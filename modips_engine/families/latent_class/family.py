@@ -7,12 +7,10 @@ from fractions import Fraction
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Axis
-from modips_engine.domain.table import Table
-from modips_engine.families.base import Family, Progress, Step, Target, set_size
+from modips_engine.families.base import Family, Progress, Step, Target
 from modips_engine.families.latent_class.allocation import (
     PRESERVE_WEIGHT,
     ROW_COUNT,
@@ -36,6 +34,7 @@ from modips_engine.families.latent_class.posterior import NoisyStatistics, one_b
 from modips_engine.families.latent_class.selection import Quota, select_tables
 from modips_engine.families.latent_class.tables import measure_table
 from modips_engine.families.latent_class.zeros import Zeros, premise
+from modips_engine.families.sanitizer import count_rows
 from modips_engine.privacy.accountant import Accountant
 
 _MOST_PRESERVED_CELLS = 50_000
@@ -89,15 +88,14 @@ class LatentClass(Family):
     def select(
         self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
     ) -> "_Selected":
-        public_rows = data.public_rows(target.privacy)
-        shares = allocate(target, accountant, public_rows or _rough_rows(data, accountant))
+        shares = allocate(target, accountant, count_rows(data, accountant, ROW_COUNT))
         found = survey(target, shares, data, accountant)
         layout = Layout(tuple(found.axes.values()))
         one_way = [
             measure_table(data, layout, (View(column),), accountant, f"one_way/{name}", "one_way", share)
             for column, (name, share) in enumerate(_one_way_shares(shares, found.axes).items())
         ]
-        evidence = Evidence(layout, tuple(one_way), public_rows)
+        evidence = Evidence(layout, tuple(one_way), data.public_rows(target.privacy))
 
         shape = shape_shares(shares, found, evidence)
         kept = sum(map(Fraction, shape.values()), Fraction(0))
@@ -127,21 +125,6 @@ class _Selected:
         """The tables were measured as they were picked, since each pick depends on those before. Shapes remain."""
         fillers = measure_fillers(self.target, self.found, self.shape, data, accountant)
         return NoisyStatistics(self.target, self.evidence, fillers)
-
-
-def _rough_rows(data: Confidential, accountant: Accountant) -> int:
-    outcome = accountant.measure(
-        "rough_rows",
-        lambda: data.total(_row_count),
-        stage="rows",
-        share=ROW_COUNT,
-        sensitivity=accountant.privacy.counts(),
-    )
-    return set_size(float(outcome.estimate[0]), outcome.deviation)
-
-
-def _row_count(table: Table) -> NDArray[np.int64]:
-    return np.array([len(table)])
 
 
 def _one_way_shares(shares: Allocation, axes: Mapping[str, Axis]) -> dict[str, float]:

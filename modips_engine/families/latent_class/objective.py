@@ -4,6 +4,8 @@
 
 A class's penalty is its KL divergence from a reference, summed over columns, plus the roughness of its ordered
 columns. It keeps the model near the log-linear one of the measured tables, and fills in those that are unmeasured.
+Finitely many classes also tie unrelated columns together by chance. One more penalty, Cauchy's loss on the correlation
+of every two cells of different columns, removes ties of that size and leaves larger ones alone.
 """
 
 import math
@@ -17,7 +19,9 @@ from modips_engine.families.latent_class.layout import Layout, Singles, View
 from modips_engine.families.latent_class.mixture import Mixture, products
 from modips_engine.families.latent_class.tables import NoisyTable
 
-WEIGHT_PENALTY = 1.0
+WEIGHT_PENALTY = 1.0  # of the class weights' KL divergence from the reference's
+CHANCE = 0.006  # the size of a correlation that is taken for chance
+RARE = 1e-3  # added to a cell's share in a correlation, so that rare cells do not dominate
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Penalty:
     reference: Mixture  # of one class, or of as many as are fitted
     strength: float
     roughness: float = 0.0
+    ties: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +63,18 @@ class Objective:
                 continue
             left, right = _cheapest_split(target.shape)
             matrix = target.transpose(left + right).reshape(math.prod(target.shape[i] for i in left), -1)
-            sides = ([spans[table.views[i]] for i in side] for side in (left, right))
-            self._terms.append(_Term(*sides, matrix.astype(np.float32, order="C"), np.float32(precision)))
+            first, second = ([spans[table.views[i]] for i in side] for side in (left, right))
+            self._terms.append(_Term(first, second, matrix.astype(np.float32, order="C"), np.float32(precision)))
 
         self._log_reference = np.log(np.maximum(penalty.reference.shares, np.float32(1e-12)))
         self._log_reference_weights = np.log(penalty.reference.weights)
         self._root_scale = np.exp(-self._log_reference / 2)
         ordered = np.concatenate([np.arange(axis.size) < len(axis.lows) - 1 for axis in layout.axes])[:-1, None]
         self._steps = (penalty.roughness * ordered).astype(np.float32) if penalty.roughness and ordered.any() else None
+        self._ties = (
+            np.float32(penalty.ties) * (layout.column_of[:, None] != layout.column_of) if penalty.ties else None
+        )
+        self._cell_scale = (penalty.reference.shares @ penalty.reference.weights + RARE)[:, None] ** -0.5
         self._factors, self._weighted, self._slope, self._weighted_slope = np.empty((4, height, classes), np.float32)
 
     def gradient(self, shares: Singles, log_shares: Singles, weights: Singles) -> tuple[Singles, Singles]:
@@ -85,6 +94,12 @@ class Objective:
             np.divide(self._root_scale**2, roots, out=roots)
             slope[1:] += pull * roots[1:]
             slope[:-1] -= pull * roots[:-1]
+        if self._ties is not None:
+            scores = (shares - (shares @ weights)[:, None]) * self._cell_scale
+            correlations = (scores * weights) @ scores.T
+            pull = (self._ties * correlations / (1 + (correlations / CHANCE) ** 2)) @ scores
+            slope += pull * self._cell_scale
+            weight_slope += np.einsum("ck,ck->k", pull, scores) / 2
         return slope, weight_slope
 
     def _misfit(self, shares: Singles, weights: Singles) -> tuple[Singles, Singles]:

@@ -18,7 +18,7 @@ from modips_engine.families.latent_class.layout import Layout, View, Views
 from modips_engine.families.latent_class.mixture import Mixture, products
 
 STEPS = 16  # fixed point: parts of one count
-_NOISE_LEFT = 0.55
+_NOISE_LEFT = 0.45
 
 
 class PairCounts:

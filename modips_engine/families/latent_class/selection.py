@@ -20,10 +20,11 @@ from modips_engine.families.latent_class.estimation import Evidence, sketch
 from modips_engine.families.latent_class.layout import Layout, View, Views
 from modips_engine.families.latent_class.scores import STEPS, PairCounts, Scores
 from modips_engine.families.latent_class.tables import measure_table
-from modips_engine.privacy.accountant import Accountant
+from modips_engine.privacy.accountant import Accountant, Share
 
 _TABLES_A_ROUND = 3
 _MOST_ROUNDS = 20
+_MOST_CELLS = 1500
 _PICKS_A_TABLE = 3  # the pair, and each further column
 
 
@@ -60,7 +61,7 @@ def select_tables(
         model = sketch(evidence, model, rng)
         views = views_of(model)
         scores = Scores(data, pairs, model, views, evidence.rows, quota.shares.caution * evidence.deviation)
-        picker = _Picker(layout, views, scores, accountant, quota)
+        picker = _Picker(layout, views, scores, accountant, quota.pick)
         picked: list[Views] = []
         for number in numbers.tolist():
             favourite = quota.favourite if number % 3 == 2 else None
@@ -74,9 +75,9 @@ def select_tables(
 class _Picker:
     """The picks of one round. Which candidates are open depends on public and sanitized information alone."""
 
-    def __init__(self, layout: Layout, views: list[View], scores: Scores, accountant: Accountant, quota: Quota) -> None:
+    def __init__(self, layout: Layout, views: list[View], scores: Scores, accountant: Accountant, share: Share) -> None:
         self._layout, self._scores, self._accountant = layout, scores, accountant
-        self._share, self._most_cells = quota.pick, quota.shares.most_cells
+        self._share = share
         self._names = [layout.spell(view) for view in views]
         self._columns = np.array([view.column for view in views])
         self._sizes = np.array([layout.size(view) for view in views])
@@ -98,7 +99,7 @@ class _Picker:
 
     def _open_pairs(self, picked: Sequence[Views], favourite: int | None, apart: bool) -> NDArray[np.bool_]:
         first, second = self._columns[self._first], self._columns[self._second]
-        wishes = [self._sizes[self._first] * self._sizes[self._second] <= self._most_cells]
+        wishes = [self._sizes[self._first] * self._sizes[self._second] <= _MOST_CELLS]
         if favourite is not None:
             wishes.append((first == favourite) | (second == favourite))
         for table in picked:
@@ -112,7 +113,7 @@ class _Picker:
         return open_
 
     def _extend(self, key: str, step: int, table: Views) -> Views:
-        fits = self._sizes * math.prod(map(self._layout.size, table)) <= self._most_cells
+        fits = self._sizes * math.prod(map(self._layout.size, table)) <= _MOST_CELLS
         further = np.flatnonzero(fits & ~np.isin(self._columns, [view.column for view in table])).tolist()
         name = ",".join(map(self._layout.spell, table))
         candidates = [name, *(f"{name},{self._names[view]}" for view in further)]

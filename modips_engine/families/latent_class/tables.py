@@ -48,7 +48,10 @@ def pool(tables: Sequence[NoisyTable], views: Views) -> NoisyTable:
     weighted, precision = np.zeros(()), 0.0
     for table in tables:
         if all(view in table.views for view in views):
-            margin = np.einsum(table.counts, range(len(table.views)), [table.views.index(view) for view in views])
+            kept = [table.views.index(view) for view in views]
+            margin = np.moveaxis(table.counts, kept, range(len(kept))).sum(
+                axis=tuple(range(len(kept), len(table.views)))
+            )
             weight = margin.size / (table.counts.size * table.deviation**2)
             weighted, precision = weighted + weight * margin, precision + weight
     return NoisyTable(views, weighted / precision, precision**-0.5)

@@ -80,7 +80,7 @@ class Zeros:
             for column, cell in (self.possible_row(within, model.shares[:, index]) or {}).items():
                 witnesses[column][index] = cell
 
-        for index in waiting:
+        for index in waiting.tolist():
             settle(index, {})
         spare = rng.permutation(classes)[: classes // 2].tolist()
         for column, cells in witnesses.items():

@@ -19,7 +19,7 @@ def learned_cuts(histogram: Histogram, bins: int) -> list[float]:
     least, greatest = histogram.reach(lows[0], histogram.grid.highs[-1])
     believed = ~heaps & (np.array(histogram.grid.highs) >= least) & (lows <= greatest)
     masses, rest = np.zeros(len(lows)), histogram.counts[believed].sum()
-    cuts = lows[heaps | np.roll(heaps, 1)].tolist()
+    cuts: list[float] = lows[heaps | np.roll(heaps, 1)].tolist()
     if rest < 2 * histogram.threshold:
         return cuts
     masses[believed] = project(histogram.counts[believed], rest)

@@ -78,9 +78,12 @@ def test_the_gradient_is_that_of_the_stated_objective():
         roots = np.sqrt(shares / reference.shares)
         rough = (np.diff(roots[5:9], axis=0) ** 2).sum(axis=0) + (np.diff(roots[10:13], axis=0) ** 2).sum(axis=0)
         own = (shares * np.log(shares / reference.shares)).sum(axis=0) + roughness * rough
-        return misfit / strength + weights @ (own + objective.WEIGHT_PENALTY * np.log(weights))
+        scores = (shares - (shares @ weights)[:, None]) / np.sqrt(reference.shares + objective.RARE)
+        correlations = ((scores * weights) @ scores.T)[LAYOUT.column_of[:, None] < LAYOUT.column_of]
+        ties = 200 * objective.CHANCE**2 / 2 * np.log1p((correlations / objective.CHANCE) ** 2).sum()
+        return misfit / strength + ties + weights @ (own + objective.WEIGHT_PENALTY * np.log(weights))
 
-    penalty = objective.Penalty(reference, strength, roughness)
+    penalty = objective.Penalty(reference, strength, roughness, ties=200)
     slope, weight_slope = objective.Objective(LAYOUT, tables, rows, penalty, 6).gradient(
         model.shares, np.log(model.shares), model.weights
     )

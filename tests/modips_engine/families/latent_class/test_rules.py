@@ -1,5 +1,7 @@
 """No synthetic row breaks a rule, and rules that no row could obey are refused."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,7 +77,7 @@ def test_a_source_that_breaks_the_rules_still_gives_rows_that_keep_them():
 def test_a_tight_chain_in_one_bin_is_squeezed_into_order():
     names = list("abcde")
     columns = {name: {"type": "integer", "min": 1, "max": 5, "bins": [1, 5]} for name in names}
-    rules = [{"less": list(pair)} for pair in zip(names, names[1:], strict=False)]
+    rules = [{"less": list(pair)} for pair in pairwise(names)]
     frame = pd.DataFrame(3, index=range(300), columns=names)
     [rows] = synthesize(frame, columns, 5, sets=1, rules=rules, seed=0).sets
     assert (rows.to_numpy() == [1, 2, 3, 4, 5]).all()
