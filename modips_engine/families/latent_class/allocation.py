@@ -71,7 +71,7 @@ def allocate(target: Target, accountant: Accountant, rows: int) -> Allocation:
     picks = min(max(tables - preserved, tables // 8), math.comb(columns, 2), 50 + 2 * columns)
     picked = picks / (picks + PRESERVE_WEIGHT * preserved)  # preserved tables need neither selection nor one-way tables
     return Allocation(
-        bins=0.04,
+        bins=min(max(0.04 * signal**-0.5, 0.03), 0.18),
         heaps=tuning.heaps,
         one_way=min(tuning.one_way * signal**-0.65, 0.2) * (0.3 + 0.7 * picked),
         selection=min(tuning.selection * signal**-0.3, 0.18) * picked * (columns > 2),

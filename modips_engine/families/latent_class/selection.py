@@ -24,7 +24,7 @@ from modips_engine.privacy.accountant import Accountant, Share
 
 _TABLES_A_ROUND = 3
 _MOST_ROUNDS = 20
-_MOST_CELLS = 1500
+_MOST_CELLS_IN_A_PAIR, _MOST_CELLS = 6000, 1500
 _PICKS_A_TABLE = 3  # the pair, and each further column
 
 
@@ -99,7 +99,7 @@ class _Picker:
 
     def _open_pairs(self, picked: Sequence[Views], favourite: int | None, apart: bool) -> NDArray[np.bool_]:
         first, second = self._columns[self._first], self._columns[self._second]
-        wishes = [self._sizes[self._first] * self._sizes[self._second] <= _MOST_CELLS]
+        wishes = [self._sizes[self._first] * self._sizes[self._second] <= _MOST_CELLS_IN_A_PAIR]
         if favourite is not None:
             wishes.append((first == favourite) | (second == favourite))
         for table in picked:

@@ -14,14 +14,12 @@ _TAIL_ROWS = 6  # the tail is halved again while the half holds this many deviat
 def learned_cuts(histogram: Histogram, bins: int) -> list[float]:
     """A bin for each heap, about `bins` of equal mass for the rest, and finer ones in the upper tail."""
     lows, heaps = np.array(histogram.grid.lows), histogram.heaps
-    if not histogram.occupied.any():
-        return []
     least, greatest = histogram.reach(lows[0], histogram.grid.highs[-1])
     believed = ~heaps & (np.array(histogram.grid.highs) >= least) & (lows <= greatest)
     masses, rest = np.zeros(len(lows)), histogram.counts[believed].sum()
     cuts: list[float] = lows[heaps | np.roll(heaps, 1)].tolist()
-    if rest < 2 * histogram.threshold:
-        return cuts
+    if rest < 2 * histogram.threshold or not histogram.occupied.any():
+        return cuts or _even_cuts(histogram, bins)
     masses[believed] = project(histogram.counts[believed], rest)
     below = (np.cumsum(masses) - masses) / rest
     bins = max(2, round(bins * math.sqrt(rest / (rest + histogram.counts[heaps].sum()))))
@@ -34,6 +32,12 @@ def learned_cuts(histogram: Histogram, bins: int) -> list[float]:
         near = np.flatnonzero(miss <= max(_SLACK, miss.min()))
         cuts.append(float(lows[near[np.argmin(digits[near] + miss[near] / 10)]]))
     return cuts
+
+
+def _even_cuts(histogram: Histogram, bins: int) -> list[float]:
+    """Where noise hides the histogram, bins of about equal width still let the tables find something."""
+    lows = np.array(histogram.grid.lows)
+    return [float(lows[np.abs(lows - cut).argmin()]) for cut in np.linspace(lows[0], lows[-1], bins + 1)[1:-1]]
 
 
 def _digits(value: float) -> float:

@@ -75,12 +75,12 @@ def measure_histogram(
     share: float,
     looks: int,
 ) -> Histogram:
-    """The grid has an edge at each of `cuts`. Each of up to `looks` measurements costs `share`."""
+    """The grid has an edge at each of `cuts`. The first measurement costs `share`, and each closer look half of it."""
     edges = [*cuts, *_around(_landmarks(column))]
     inner = [as_number(edge) for edge in (column.bins or ())[1:-1]]
     for look in range(looks):
         grid = binned_axis(name, column, edges)
-        outcome = measure_counts(data, [grid], accountant, f"grid/{look}/{name}", "bins", share)
+        outcome = measure_counts(data, [grid], accountant, f"grid/{look}/{name}", "bins", share / (2 if look else 1))
         threshold = outcome.deviation * (7.6 if accountant.privacy.pure else 4.3)
         histogram = Histogram(grid, outcome.estimate[: len(grid.lows)], outcome.deviation, threshold, inner)
         crowded = ~histogram.single & (histogram.counts > max(2 * threshold, _CROWDED * histogram.counts.sum()))
