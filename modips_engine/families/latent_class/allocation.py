@@ -5,12 +5,15 @@ measuring, and the more goes to getting each column's own counts right and to pi
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from modips_engine.families.base import Target
+from modips_engine.families.latent_class.layout import Layout, Views
 from modips_engine.privacy.accountant import Accountant
 
-PRESERVE_WEIGHT = 2  # a preserved table gets the budget of this many picked ones
+PRESERVE_WEIGHT = 2  # a preserved table gets, on average, the budget of this many picked ones
 ROW_COUNT = 0.003  # the share for a first rough row count, where that is not public
 
 
@@ -87,3 +90,9 @@ def preserved_tables(target: Target) -> list[tuple[str, ...]]:
     """The tables that are measured without being picked: each of `preserve` once, or a lone column."""
     tables = target.preserve if len(target.columns) > 1 else [tuple(target.columns)]
     return list(dict.fromkeys(tuple(name for name in target.columns if name in names) for names in tables))
+
+
+def preserve_weights(layout: Layout, tables: Sequence[Views]) -> list[Fraction]:
+    """Each one's budget, in picked tables. Large tables have small counts, so they get more."""
+    roots = [Fraction(round(100 * math.prod(map(layout.size, views)) ** (1 / 3))) for views in tables]
+    return [PRESERVE_WEIGHT * len(roots) * root / sum(roots) for root in roots]

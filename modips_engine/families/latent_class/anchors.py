@@ -13,7 +13,7 @@ from modips_engine.families.latent_class.mixture import Mixture
 from modips_engine.families.latent_class.tables import NoisyTable, pool
 
 _WEIGHT = 3.0  # an anchor's noise is taken for this many times less than it is
-_SMALL = 2.3  # a cell of this many deviations is half trusted
+_SMALL = 2.5  # a cell of this many deviations is half trusted
 
 
 def anchors(preserved: Sequence[Views], tables: Sequence[NoisyTable], model: Mixture, rows: int) -> list[NoisyTable]:

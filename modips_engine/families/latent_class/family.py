@@ -16,6 +16,7 @@ from modips_engine.families.latent_class.allocation import (
     ROW_COUNT,
     Allocation,
     allocate,
+    preserve_weights,
     preserved_tables,
 )
 from modips_engine.families.latent_class.cells.levels import MANY_LEVELS, is_grouped
@@ -104,8 +105,8 @@ class LatentClass(Family):
             shares.picks + PRESERVE_WEIGHT * len(preserved)
         )
         evidence = replace(evidence, deviation=accountant.deviation(each, target.privacy.counts()), preserved=preserved)
-        for index, views in enumerate(preserved):
-            key, share = f"preserve/{index}", PRESERVE_WEIGHT * each
+        for index, (views, weight) in enumerate(zip(preserved, preserve_weights(layout, preserved), strict=True)):
+            key, share = f"preserve/{index}", weight * each
             evidence = evidence.adding(measure_table(data, layout, views, accountant, key, "preserve", share))
         if shares.picks:
             quota = Quota(shares, kept, layout.index.get(target.weight or ""))

@@ -42,7 +42,7 @@ class Scores:
     def __init__(
         self, data: Confidential, pairs: PairCounts, model: Mixture, views: Sequence[View], rows: int, deviation: float
     ) -> None:
-        self._data, self._pairs, self._model, self._views = data, pairs, model, views
+        self._data, self._pairs, self._model = data, pairs, model
         self._rows, self._deviation = rows, deviation
         self._merging = model.layout.merging(views).astype(np.float64)
         self._factors = self._merging.astype(np.float32) @ model.shares

@@ -109,7 +109,8 @@ class ShapeFiller:
         precise = error < 0.005  # finer than the grid
         mean, trust = np.where(precise, np.clip(measured, 0, 1), mean), np.where(precise, 1, trust)
         noise = spread.noise(self.sums.deviation, count.shape) - (mean - 0.5) * (counts - count)
-        shifts = trust * noise / count + spread.sampling(_SCATTER / np.sqrt(count + 1))
+        # The root leaves room for the prior's pull, which is a bias for any one bin.
+        shifts = np.sqrt(trust) * noise / count + spread.sampling(_SCATTER / np.sqrt(count + 1))
         means = np.where(mean < 0.5, perturbed(mean, shifts, _BOLDNESS), 1 - perturbed(1 - mean, -shifts, _BOLDNESS))
         return mean, np.clip(means, 0, 1)
 
