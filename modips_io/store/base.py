@@ -25,9 +25,6 @@ class Store(Protocol):
     def read(self, key: str) -> bytes | None:
         """The whole file, or None if there is none."""
 
-    def download(self, key: str, path: Path) -> bool:
-        """Copy a file to a local path, or return False if there is none."""
-
     def sha256(self, key: str) -> str | None:
         """The hash of the bytes that the store gives back, or None if there is no such file."""
 

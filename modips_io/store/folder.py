@@ -30,13 +30,6 @@ class FolderStore:
             return path.read_bytes()
         return None
 
-    def download(self, key: str, path: Path) -> bool:
-        with self._at(key) as source:
-            if not source.is_file():
-                return False
-            shutil.copyfile(source, path)
-            return True
-
     def sha256(self, key: str) -> str | None:
         with self._at(key) as path, suppress(FileNotFoundError):
             return content_hash(path)

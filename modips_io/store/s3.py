@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from pathlib import Path
 from typing import Any, TypeVar
 
 from modips_engine.errors import InputError, ServiceError
@@ -70,14 +69,6 @@ class S3Store:
             if content is None or mark in (None, content_hash(content)):
                 return content
         return None
-
-    def download(self, key: str, path: Path) -> bool:
-        def save(reply: Any) -> bool:
-            with path.open("wb") as target:
-                target.writelines(reply["Body"].iter_chunks(2**20))
-            return True
-
-        return bool(self._get(key, save))
 
     def sha256(self, key: str) -> str | None:
         return self._get(key, _body_hash)

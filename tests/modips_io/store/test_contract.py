@@ -27,15 +27,12 @@ def test_what_is_put_comes_back(store, location, tmp_path):
     store.put("a/empty", b"")
     assert (store.read("a/b/file"), store.read("a/empty")) == (b"from a file", b"")
     assert store.sha256("a/b/file") == hashlib.sha256(b"from a file").hexdigest()
-    assert store.download("a/b/file", tmp_path / "copy")
-    assert (tmp_path / "copy").read_bytes() == b"from a file"
     assert store.url("a/b") == f"{location}/a/b"
     assert open_store(store.url("a/b") + "/").read("file") == b"from a file"
 
 
-def test_an_absent_file_is_no_error(store, tmp_path):
+def test_an_absent_file_is_no_error(store):
     assert (store.read("no/file"), store.sha256("no/file"), store.keys(), store.keys("no")) == (None, None, [], [])
-    assert not store.download("no/file", tmp_path / "copy")
 
 
 def test_a_listing_is_of_one_folder(store):
