@@ -17,12 +17,14 @@ def plan(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Show what a release would cost, without reading the data."""
+    from modips_cli.sizing import size_of
     from modips_engine import stages
     from modips_io.ledger import open_ledger
     from modips_io.spec import load_spec
 
     loaded = load_spec(spec, draft=True)
     privacy, steps = loaded.privacy, stages.plan(loaded.design, rows)
+    size = size_of(loaded.design, rows)
     with open_ledger() as ledger:
         preview = ledger.preview(loaded)
     for warning in preview.warnings:
@@ -36,6 +38,7 @@ def plan(
                 "total": float(privacy.cost),
                 "rows": rows,
                 "steps": [asdict(step) for step in steps],
+                **asdict(size),
                 "remaining_before": float(preview.before.remaining),
                 "remaining_after": None if preview.refusal else float(preview.after.remaining),
                 "refusal": preview.refusal,
@@ -54,6 +57,7 @@ def plan(
         table.add_row(step.stage, step.purpose, f"{step.cost:.3g}", f"{step.cost / privacy.cost:.1%}", noise)
     out.print(table)
     out.print("\nNoise is one standard deviation. A count under about three times that is lost in it.")
+    out.print(f"On two cores it would take {size}: a rough estimate, made for the default model.")
     out.print(f"Now:    {spending(preview.before)}.")
     if preview.refusal:
         out.print(f"A new release would be refused. {preview.refusal}")

@@ -3,8 +3,9 @@
 import json
 import os
 import shutil
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -55,10 +56,12 @@ def stage_sets(
     if folder.exists():
         shutil.rmtree(folder)
     names = [set_name(number, len(sets)) for number in range(1, len(sets) + 1)]
-    writers = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WRITERS))
+    writers, abandoned = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WRITERS)), threading.Event()
     try:
-        counts = list(writers.map(partial(_write, columns, sanitized.axes), [folder / name for name in names], sets))
+        write = partial(_write, columns, sanitized.axes, abandoned)
+        counts = list(writers.map(write, [folder / name for name in names], sets))
     finally:
+        abandoned.set()  # no writer may outlive the run's hold on the release, or keep an interrupted run waiting
         writers.shutdown(cancel_futures=True)
     fit = {
         "format_version": 1,
@@ -76,12 +79,18 @@ def stage_sets(
 
 
 def _write(
-    columns: Mapping[str, Column], axes: Mapping[str, Axis], path: Path, batches: Iterable[Table]
+    columns: Mapping[str, Column],
+    axes: Mapping[str, Axis],
+    abandoned: threading.Event,
+    path: Path,
+    batches: Iterable[Table],
 ) -> dict[str, Floats]:
     """Write a set, and count each column's cells on the way, which spares the report a pass over the files."""
     counts = {name: np.zeros(axes[name].size) for name in columns}
 
     def counted(batch: Table) -> Table:
+        if abandoned.is_set():
+            raise CancelledError
         for name, total in counts.items():
             total += count_tables(lambda axis: axis.codes(batch[axis.name]), [[axes[name]]])[0]
         return batch

@@ -24,6 +24,11 @@ from tasks.workers.remote import Call, Discretion, may_spill, report, software
 
 _SECONDS_WITHOUT_WORKERS = 120
 _SECONDS_BETWEEN_LOOKS = 5
+_LOCAL_SETTINGS = {
+    "distributed.scheduler.http.routes": [],  # these pages ask for no key
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,  # it slows the workers' imports
+}
 _RESUME = "Run the command again: it goes on from what was committed, and pays for nothing twice."
 
 
@@ -68,9 +73,7 @@ def cluster(address: str, design: Design) -> Iterator[Cluster]:
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures come out as errors of our own
     with ExitStack() as stack:
-        stack.enter_context(
-            dask.config.set({f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")})
-        )
+        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         runner = DaskTaskRunner(cluster_kwargs=_local()) if address == "local" else DaskTaskRunner(address=address)
         try:
             client = stack.enter_context(runner).client

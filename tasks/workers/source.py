@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,11 @@ Piece = tuple[Table, Sequence[pa.Array]]  # some rows, and the ids of their unit
 
 
 @dataclass(frozen=True)
-class _Held:
-    """A lost shard is read again from the source. Its checksum tells whether it is still the same."""
+class _Partition:
+    """If its worker dies it is read again. Shards are made only from a reading with the first one's checksum."""
 
-    shard: Shard = field(repr=False)
+    rows: Checked
+    unit_hashes: Sequence[NDArray[np.uint64]] = field(repr=False)
     checksum: int = field(repr=False)
 
 
@@ -44,44 +46,40 @@ def read_shards(workers: Workers, spec: Spec, source: Source, progress: Progress
         progress(sum(shares) / len(shares))
 
     read = [
-        workers.submit(partial(checked, spec, partition, workers.relay(partial(advance, index))), slot=index)
+        workers.submit(partial(_read, spec, partition, workers.relay(partial(advance, index))), slot=index)
         for index, partition in enumerate(partitions)
     ]
-    verdicts = _each(workers, [workers.submit(_verdict, job) for job in read])
+    verdicts, checksums = zip(*_each(workers, [workers.submit(_verdict, job) for job in read]), strict=True)
     raise_faults(spec, source, verdicts)
 
-    sizes = [verdict.kept for verdict in verdicts]
+    sizes, passed = [verdict.kept for verdict in verdicts], list(zip(read, checksums, strict=True))
     count = max(1, min(workers.slots, sum(sizes) // _LEAST_ROWS))
     unit = spec.privacy.unit
-    shards = _by_unit(workers, read, count, unit.max_rows) if unit else list(_by_size(workers, read, sizes, count))
-    facts = _each(workers, [workers.submit(_facts, job) for job in shards])
-    held = [(job, checksum) for job, (rows, checksum) in zip(shards, facts, strict=True) if rows]
-    return Confidential(partial(_ask, workers, held or [(shards[0], facts[0][1])]))
+    shards = list(_by_unit(workers, passed, count, unit.max_rows) if unit else _by_size(workers, passed, sizes, count))
+    filled = list(compress(shards, _each(workers, [workers.submit(_has_rows, shard) for shard in shards])))
+    return Confidential(partial(_ask, workers, filled or shards[:1]))
 
 
-def _by_size(workers: Workers, read: Sequence[Job], sizes: Sequence[int], count: int) -> Iterator[Job]:
+def _by_size(workers: Workers, passed: Sequence[tuple[Job, int]], sizes: Sequence[int], count: int) -> Iterator[Job]:
     """A partition is a shard, unless it is large enough for several: those are cut where it lies, and then moved."""
     slot = 0
-    for job, size in zip(read, sizes, strict=True):
+    for (job, checksum), size in zip(passed, sizes, strict=True):
         cuts = max(1, round(count * size / max(sum(sizes), 1)))
         for index in range(cuts):
-            piece = workers.submit(partial(_slice, index, cuts), job)
+            piece = workers.submit(partial(_slice, index, cuts, checksum), job)
             yield workers.submit(partial(_shard, None), piece, slot=slot if cuts > 1 else None)
             slot += 1
 
 
-def _by_unit(workers: Workers, read: Sequence[Job], count: int, max_rows: int) -> list[Job]:
+def _by_unit(workers: Workers, passed: Sequence[tuple[Job, int]], count: int, max_rows: int) -> Iterator[Job]:
     """Each unit's rows go to the shard that its id names, from every partition. Only then is the unit limited."""
-    shards = []
-    homes = [workers.submit(partial(_homes, count), job) for job in read]
     for index in range(count):
-        pieces = [workers.submit(partial(_bound_for, index), *jobs) for jobs in zip(read, homes, strict=True)]
-        shards.append(workers.submit(partial(_shard, max_rows), *pieces, slot=index))
-    return shards
+        pieces = [workers.submit(partial(_bound_for, index, count, checksum), job) for job, checksum in passed]
+        yield workers.submit(partial(_shard, max_rows), *pieces, slot=index)
 
 
-def _ask(workers: Workers, shards: Sequence[tuple[Job, int]], query: Query) -> Iterator[NDArray[Any]]:
-    jobs = [workers.submit(partial(_answer, query, checksum), shard) for shard, checksum in shards]
+def _ask(workers: Workers, shards: Sequence[Job], query: Query) -> Iterator[NDArray[Any]]:
+    jobs = [workers.submit(query, shard) for shard in shards]
     while jobs:
         yield workers.result(jobs.pop())
 
@@ -93,40 +91,39 @@ def _each(workers: Workers, jobs: Sequence[Job]) -> list[Any]:
 # What follows runs on the workers.
 
 
-def _verdict(partition: Checked) -> Verdict:
-    return partition.verdict
+def _read(spec: Spec, partition: Source, progress: Progress) -> _Partition:
+    rows = checked(spec, partition, progress)
+    hashes, checksum = [unit_hashes(ids) for ids in rows.ids], 0
+    for values in [*rows.table.values.values(), *hashes]:
+        checksum = zlib.crc32(values.data, checksum)
+    return _Partition(rows, hashes, checksum)
 
 
-def _slice(index: int, cuts: int, partition: Checked) -> Piece:
-    rows = len(partition.table)
-    return partition.table.take(slice(rows * index // cuts, rows * (index + 1) // cuts)), ()
+def _verdict(partition: _Partition) -> tuple[Verdict, int]:
+    return partition.rows.verdict, partition.checksum
 
 
-def _homes(count: int, partition: Checked) -> list[NDArray[Any]]:
-    return [(unit_hashes(ids) % count).astype(np.min_scalar_type(count)) for ids in partition.ids]
-
-
-def _bound_for(index: int, partition: Checked, homes: Sequence[NDArray[Any]]) -> Piece:
-    chosen = [home == index for home in homes]
-    ids = [ids.filter(mask) for ids, mask in zip(partition.ids, chosen, strict=True)]
-    return partition.table.take(np.flatnonzero(np.concatenate(chosen)) if chosen else slice(0)), ids
-
-
-def _shard(max_rows: int | None, *pieces: Piece) -> _Held:
-    table = Table.stack([table for table, _ in pieces]) if len(pieces) > 1 else pieces[0][0]
-    if max_rows:
-        table = limit_units(table, [batch for _, ids in pieces for batch in ids], max_rows)
-    checksum = 0
-    for values in [*table.values.values(), *([] if table.units is None else [table.units])]:
-        checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
-    return _Held(Shard(table), checksum)
-
-
-def _facts(held: _Held) -> tuple[int, int]:
-    return len(held.shard.table), held.checksum
-
-
-def _answer(query: Query, checksum: int, held: _Held) -> NDArray[Any]:
-    if held.checksum != checksum:
+def _unchanged(partition: _Partition, checksum: int) -> Checked:
+    if partition.checksum != checksum:
         raise InputError(CHANGED)
-    return query(held.shard)
+    return partition.rows
+
+
+def _slice(index: int, cuts: int, checksum: int, partition: _Partition) -> Piece:
+    table = _unchanged(partition, checksum).table
+    return table.take(slice(len(table) * index // cuts, len(table) * (index + 1) // cuts)), ()
+
+
+def _bound_for(index: int, count: int, checksum: int, partition: _Partition) -> Piece:
+    rows, chosen = _unchanged(partition, checksum), [hashes % count == index for hashes in partition.unit_hashes]
+    ids = [ids.filter(mask) for ids, mask in zip(rows.ids, chosen, strict=True)]
+    return rows.table.take(np.flatnonzero(np.concatenate(chosen)) if chosen else slice(0)), ids
+
+
+def _shard(max_rows: int | None, *pieces: Piece) -> Shard:
+    table = Table.stack([table for table, _ in pieces]) if len(pieces) > 1 else pieces[0][0]
+    return Shard(limit_units(table, [batch for _, ids in pieces for batch in ids], max_rows) if max_rows else table)
+
+
+def _has_rows(shard: Shard) -> bool:
+    return len(shard.table) > 0

@@ -41,7 +41,7 @@ def test_what_is_no_address_is_refused(tmp_path, address):
 @pytest.mark.usefixtures("prefect_api", "mlflow_store")
 class TestOnACluster:
     def test_a_scheduler_that_does_not_answer_costs_nothing(self, tmp_path):
-        import dask.config
+        import dask.distributed
 
         with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
             closed.bind(("127.0.0.1", 0))

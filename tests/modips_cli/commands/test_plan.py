@@ -26,3 +26,12 @@ def test_the_plan_of_the_default_model_is_in_rho_under_zcdp(tmp_path):
 def test_the_plan_says_when_the_cap_would_refuse(tmp_path):
     spec = write_spec(tmp_path, budget={"population": "people", "epsilon": 0.5})
     assert "would be refused" in modips("plan", spec).stdout
+
+
+def test_the_estimates_of_memory_and_time_grow_in_line_with_the_rows(tmp_path):
+    spec = write_spec(tmp_path)
+    plans = [modips("plan", spec, "--rows", rows * 10**8, "--json").json for rows in (1, 2, 3)]
+    for figure in ("memory_bytes", "seconds"):
+        first, second, third = (plan[figure] for plan in plans)
+        assert 0 < second - first == pytest.approx(third - second, rel=0.05)
+    assert f"{plans[0]['memory_bytes'] / 1e9:.1f} GB of memory" in modips("plan", spec, "--rows", 10**8).stdout
