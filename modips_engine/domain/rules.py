@@ -111,7 +111,8 @@ def _fault(choice: Choice, column: Column) -> str | None:
         shown = "in that range" if isinstance(choice, Range) else repr(choice)
         return None if _codes(choice, column) else f"has no level {shown}"
     ends = [end for end in (choice.min, choice.max) if end is not None] if isinstance(choice, Range) else [choice]
-    wrong_kind = f"must be compared with a {'date' if column.type == 'date' else 'number'}"
+    kind, example = ("date", "2020-12-31") if column.type == "date" else ("number", "15")
+    wrong_kind = f"must be compared with a {kind}, or with a range such as {{max: {example}}}"
     if any(isinstance(end, str | datetime.date) != (column.type == "date") for end in ends):
         return wrong_kind
     try:

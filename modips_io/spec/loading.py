@@ -68,7 +68,9 @@ def _text(path: Path) -> str:
         return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-    raise InputError(f"line {line}: the spec is not UTF-8 text; save it as UTF-8")
+    raise InputError(
+        f"line {line}: the spec is not UTF-8 text; save it as UTF-8. If this is the data, run `modips init` on it"
+    )
 
 
 def _take_marks(data: dict[str, Any]) -> list[Fault]:

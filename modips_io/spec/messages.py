@@ -25,6 +25,10 @@ _WORDING = {
     ),
     **dict.fromkeys(["bool_type", "bool_parsing"], "must be true or false"),
 }
+_SHAPES: dict[KeyPath, str] = {
+    ("privacy", "unit"): "must be a mapping, such as {column: household, max_rows: 6}",
+    ("preserve",): "must be a list of tables, each a list of columns, such as [[sex, age]]",
+}
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,8 @@ def _faults(path: KeyPath, error: ErrorDetails, root: Node) -> Iterator[Fault]:
     elif kind == "union_tag_invalid":
         options = re.findall("'([^']*)'", context["expected_tags"])
         yield Fault((*path, "family"), f"is not a valid choice; {_suggestion(context['tag'], options)}")
+    elif kind in ("model_type", "tuple_type") and (key := path[:1] if path[:1] in _SHAPES else path) in _SHAPES:
+        yield Fault(key, _SHAPES[key])
     else:
         reworded = re.sub(r"^\w+ should", "must", error["msg"]).split(" after validation")[0]
         yield Fault(path, _WORDING.get(kind, reworded))

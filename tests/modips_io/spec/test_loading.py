@@ -114,6 +114,8 @@ def test_keys_are_compared_even_when_another_is_at_fault(tmp_path):
         ("model: [{family: multinomial, priro: 1}]", "model.0.priro: unknown key; did you mean `prior`?"),
         ("rules: [{when: {age: {mx: 3}}, then: {sex: 1}}]", "rules.0.when.age.mx: unknown key; did you mean `max`?"),
         ("rules: [{when: {age: 3}, then: {sex: 7}}]", "rules.0: 'sex' has no level 7"),
+        ("rules: [{when: {age: <3}, then: {sex: 1}}]", "rules.0: 'age' must be compared with a number, or with a r"),
+        ("preserve: [sex, age]", "preserve: must be a list of tables, each a list of columns, such as [[sex, age]]"),
         ("accept: {two_way: 0.1}", "accept.two_way: unknown key; did you mean `two_way_distance`?"),
         ("accept: {three_way_distance: 0.1}", "accept.three_way_distance: needs at least 3 columns"),
         ("publish: {to: 'gs://x'}", "publish.to: must be a plain path"),
@@ -149,6 +151,11 @@ def test_a_faulty_source_is_refused(tmp_path, source, fault):
     [found] = faults(tmp_path, SPEC.replace("{path: data.csv}", source))
     assert fault in found
     assert "hunter2" not in found
+
+
+def test_a_unit_given_by_name_alone_is_shown_its_form(tmp_path):
+    [found] = faults(tmp_path, SPEC.replace("delta: 1e-9", "unit: household"))
+    assert found == "line 3: privacy.unit: must be a mapping, such as {column: household, max_rows: 6}"
 
 
 def test_a_draft_may_keep_its_marks(tmp_path):
