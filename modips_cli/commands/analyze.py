@@ -1,5 +1,6 @@
 """`modips analyze`."""
 
+import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from modips_engine.errors import InputError
 
 if TYPE_CHECKING:
     from modips_engine.inference.analysis import Answer, Figure
+    from modips_engine.inference.factors import Domain
 
 Several = list[str] | None
 
@@ -68,22 +70,46 @@ def analyze(
     if conditions:
         out.print(f"Rows with {' and '.join(conditions)}.")
     for each in answers:
-        column = domain.columns.get(each.subject) if each.kind == "mean" else None
-        _show(each, level if support.sanitizations > 1 else None, dated=bool(column and column.type == "date"))
+        _show(each, level if support.sanitizations > 1 else None, domain)
     _warn(answers, general)
 
 
-def _show(answer: "Answer", level: float | None, dated: bool) -> None:
+def _show(answer: "Answer", level: float | None, domain: "Domain") -> None:
     out.print(f"\n{_TITLES[answer.kind]} {answer.subject}")
     if not answer.figures:
         return
+    column = domain.columns.get(answer.subject) if answer.kind == "mean" else None
+    dated, meanings = bool(column and column.type == "date"), _meanings(domain)
     labels = [*answer.figures[0].group, ""]
     titles = ["estimate", *(["std. error", f"{100 * level:g}% low", "high"] if level else [])]
     rows = []
     for figure in answer.figures:
         cells = _cells(figure, answer.kind, dated)[: len(titles)]
-        rows.append([*figure.group.values(), figure.term, *cells, "small" if figure.small else ""])
+        group = [meanings.get(key, key[1]) for key in figure.group.items()]
+        rows.append([*group, _term(answer, figure.term, meanings), *cells, "small" if figure.small else ""])
     show_figures([*labels, *titles, ""], rows, len(labels))
+
+
+def _meanings(domain: "Domain") -> dict[tuple[str, str], str]:
+    """Each labelled level with its label, by its column and its cell."""
+    return {
+        (name, cell): f"{cell} {column.labels[level]}"
+        for name, column in domain.columns.items()
+        if column.labels
+        for level, cell in zip(column.categories, domain.axes[name].labels, strict=False)
+        if level in column.labels
+    }
+
+
+def _term(answer: "Answer", term: str, meanings: dict[tuple[str, str], str]) -> str:
+    """A share's cell, as in `2, true`, or a coefficient, as in `sex[2]:age`, with the labels of its levels."""
+    if answer.kind == "share":
+        names = answer.subject.split(":")
+        cells = term.split(", ") if len(names) > 1 else [term]
+        if len(cells) != len(names):
+            return term
+        return ", ".join(meanings.get(key, key[1]) for key in zip(names, cells, strict=True))
+    return re.sub(r"([^:\[]+)\[([^]]*)]", lambda part: f"{part[1]}[{meanings.get((part[1], part[2]), part[2])}]", term)
 
 
 def _cells(figure: "Figure", kind: str, dated: bool) -> list[str]:

@@ -1,7 +1,7 @@
 """Where a release's intervals cannot be trusted."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,10 +57,15 @@ def question_warnings(question: Question, scope: Scope, support: Support) -> lis
     regression = question if isinstance(question, Regression) else None
     modelled = regression is not None and regression.logistic and regression.formula.response.name in support.outcomes
     latent = "latent_class" in support.families and not modelled
-    if not _holds(support.supported, names):
+    if not _holds(support.supported, unweighted := replace(scope, weight=None).names(question)):
         warnings.append(
-            f"This reaches beyond what the model measured: no measured table holds {' × '.join(names)}. The "
+            f"This reaches beyond what the model measured: no measured table holds {' × '.join(unweighted)}. The "
             "relationship may be weakened or absent in the sets, and the interval may miss the truth."
+        )
+    elif not _holds(support.supported, names):
+        warnings.append(
+            f"The model measured this, but not together with the weight, {scope.weight}. The estimate may lean toward "
+            "the unweighted one, and the interval may miss the truth."
         )
     elif latent and len(names) > 1 and not _holds(support.preserved, names):
         warnings.append(

@@ -85,6 +85,28 @@ def test_the_weight_is_used_unless_it_is_turned_off(tmp_path, release):
     assert result_of(weighted, "--mean", "age", "--unweighted") == result_of(release, "--mean", "age")
 
 
+def test_a_weight_that_was_not_measured_with_the_columns_is_warned_of_once(tmp_path):
+    tables = [("age", "w"), ("sex",), ("owner",)]
+    weighted = published_release(tmp_path, SETS, weight="w", supported=tables, preserve=tables[:1])
+    warnings = modips("analyze", weighted, "--mean", "age", "--share", "sex", "--share", "owner").stderr
+    assert warnings.count("Warning") == 1
+    assert "(sex; owner): The model measured this, but not together with the weight, w." in warnings
+    assert warned(result_of(weighted, "--share", "sex:owner"), "no measured table holds sex × owner.")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [
+        (["--mean", "age", "--by", "sex"], "2 Female  age"),
+        (["--share", "sex"], "2 Female "),
+        (["--share", "owner:sex"], "true, 2 Female "),
+        (["--linear", "income ~ age * sex"], "age:sex[2 Female] "),
+    ],
+)
+def test_levels_are_shown_with_their_labels(release, arguments, shown):
+    assert shown in modips("analyze", release, *arguments).stdout
+
+
 def test_with_no_question_every_column_is_described(release):
     result = modips("analyze", release)
     assert "unweighted" in result.stdout
