@@ -36,7 +36,7 @@ def show_receipt(receipt: "Receipt", as_json: bool) -> None:
         out.print(f"Release {release.id} of {release.name} passed validation and is held for approval.")
     out.print(f"  Cost      {f'nothing: reused, and paid for earlier at {cost}' if receipt.reused else cost}")
     out.print(f"  Budget    {spending(receipt.standing)}")
-    out.print(f"  Utility   {utility} (0 is best)")
+    out.print(f"  Utility   {utility} (0 is best; the report gives their noise)")
     out.print("Next:")
     out.print(f"  Read      {receipt.location or staging_folder(release.id)}/report.html")
     out.print(f"  Analyze   modips analyze {place}")

@@ -15,6 +15,7 @@ from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Sensitivity
+from modips_engine.privacy.journal import Outcome
 
 FIGURES = ("one_way_distance", "two_way_distance", "three_way_distance")
 
@@ -65,6 +66,11 @@ def measure_utility(
         )
         figures[figure] = float(np.clip(outcome.estimate[0] / (2 * rows), 0, 1))
     return figures
+
+
+def figure_deviation(outcomes: Iterable[Outcome], rows: int) -> float:
+    """The standard deviation of the noise on each figure, before it is clipped to [0, 1]. They all have the same."""
+    return max((outcome.deviation for outcome in outcomes if outcome.stage == "utility"), default=0.0) / (2 * rows)
 
 
 def tables_of(axes: Sequence[Axis], way: int) -> list[tuple[Axis, ...]]:

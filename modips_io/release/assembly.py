@@ -83,7 +83,7 @@ def assemble(
         files=_entries(folder, [*staged.sets, *export_sets(staged, formats), MEASUREMENTS]),
     )
     if not (folder / REPORT).exists():
-        write_text(folder / REPORT, render_report(manifest, tables, staged.axes, staged.counts))
+        write_text(folder / REPORT, render_report(manifest, tables, staged.axes, staged.counts, outcomes))
     write_text(folder / DATAPACKAGE, datapackage(manifest))
     manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, [REPORT, DATAPACKAGE])})
     write_text(folder / MANIFEST, manifest.to_json())

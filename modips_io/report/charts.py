@@ -12,7 +12,7 @@ from modips_engine.inference.noisy_counts import TableNoise, column_counts
 MOST_BARS = 40
 
 _WIDEST_LABEL = 20
-_REACH = 1.96  # deviations on each side of a noisy count
+REACH = 1.96  # deviations on each side of a noisy count
 
 
 @dataclass(frozen=True)
@@ -57,4 +57,4 @@ def _chart(axis: Axis, column: Column, synthetic: Floats, measured: tuple[Floats
             labels[code] = f"{labels[code]} {label}"
     shown = np.sort(np.argsort(-synthetic, kind="stable")[:MOST_BARS])
     bars = tuple(Bar(labels[cell], synthetic[cell], measured[0][cell] if measured else None) for cell in shown)
-    return Chart(axis.name, column.label, bars, axis.size - len(bars), _REACH * measured[1] if measured else None)
+    return Chart(axis.name, column.label, bars, axis.size - len(bars), REACH * measured[1] if measured else None)

@@ -7,9 +7,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.inference.noisy_counts import TableNoise
+from modips_engine.privacy.journal import Outcome
+from modips_engine.utility import figure_deviation
 from modips_io.release.manifest import Manifest
 from modips_io.report import examples, wording
-from modips_io.report.charts import column_charts
+from modips_io.report.charts import REACH, column_charts
 
 _FIGURES = {
     "one_way_distance": "Single columns",
@@ -19,13 +21,18 @@ _FIGURES = {
 
 
 def render_report(
-    manifest: Manifest, tables: Mapping[TableNoise, Floats], axes: Mapping[str, Axis], counts: Mapping[str, Floats]
+    manifest: Manifest,
+    tables: Mapping[TableNoise, Floats],
+    axes: Mapping[str, Axis],
+    counts: Mapping[str, Floats],
+    outcomes: Sequence[Outcome],
 ) -> str:
     """`counts` are those of each column's cells in an average set. Whatever came from the spec is escaped."""
     return _template().render(
         manifest=manifest,
         privacy=manifest.privacy,
         utility={title: manifest.utility[key] for key, title in _FIGURES.items() if key in manifest.utility},
+        utility_noise=REACH * figure_deviation(outcomes, manifest.rows),
         supported=_largest(manifest.supported),
         charts=column_charts(manifest.domain, axes, tables, counts),
         subject=examples.subject(manifest),

@@ -1,13 +1,15 @@
 import shutil
+from fractions import Fraction
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from modips_engine.privacy.journal import Outcome
 from modips_io.report.wording import odds_factor
 from tests.support.cli import modips
-from tests.support.releases import COLUMNS, people, published_release, uniform_rows
+from tests.support.releases import COLUMNS, people, published_release, staged_release, uniform_rows
 
 MARKUP = "</style></code><script>alert('x')</script><img src=x onerror=\"1\">{{ 7 * 7 }}"
 AWKWARD = {
@@ -53,6 +55,13 @@ def test_the_report_states_the_release(tmp_path):
     ):
         assert statement in page.text
     assert all(value.startswith(("#", "data:")) for name, value in page.attributes if name in ("href", "src"))
+
+
+def test_the_distances_come_with_their_noise(tmp_path):
+    gap = Outcome("utility/one_way_distance", "utility", "gaussian", Fraction(1, 1000), 1, 40.0, (), np.array([10]))
+    staged, assembled = staged_release(tmp_path)
+    assembled(outcomes=[gap])
+    assert "within ± 9.8 percentage points" in Page(staged.folder).text  # 1.96 × 40 / (2 × 400 rows)
 
 
 def test_a_pure_release_of_one_set_with_units_says_so(tmp_path):
