@@ -19,7 +19,7 @@ from modips_engine.privacy.noise import Noise, SecureNoise
 from modips_engine.utility import measure_utility
 
 # Under pure DP a share buys noise in proportion, not by its root, so the figures need more of it.
-_UTILITY_SHARE = {"pure": Fraction(15, 1000), "zcdp": Fraction(5, 1000)}
+_UTILITY_SHARE = {"pure": Fraction(15, 1000), "zcdp": Fraction(1, 100)}
 
 
 @dataclass(frozen=True)
