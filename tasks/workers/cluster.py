@@ -20,7 +20,7 @@ from modips_engine.design import Design
 from modips_engine.errors import InputError, ServiceError
 from modips_engine.families.base import Progress
 from tasks.workers.pool import Job, cores
-from tasks.workers.remote import Call, Discretion, may_spill, report, software
+from tasks.workers.remote import Call, Discretion, free_stranded, may_spill, report, software
 
 _SECONDS_WITHOUT_WORKERS = 120
 _SECONDS_BETWEEN_LOOKS = 5
@@ -56,9 +56,9 @@ class Cluster:
             while time.monotonic() < deadline:
                 with suppress(TimeoutError):
                     return job.result(timeout=_SECONDS_BETWEEN_LOOKS).value
-                if self._client.nthreads():
+                if self._client.run_on_scheduler(free_stranded):
                     deadline = time.monotonic() + _SECONDS_WITHOUT_WORKERS
-        raise ServiceError(f"The Dask cluster has lost all its workers. {_RESUME}")
+        raise ServiceError(f"The Dask cluster has no worker left that is alive and has memory to spare. {_RESUME}")
 
     def relay(self, progress: Progress) -> Progress:
         topic = f"modips-progress-{uuid.uuid4().hex}"

@@ -1,4 +1,4 @@
-"""What a Dask worker runs. Dask prints a failed task's arguments and exception, so neither shows anything."""
+"""What runs on a Dask cluster. Dask prints a failed task's arguments and exception, so neither shows anything."""
 
 import logging
 import math
@@ -68,6 +68,17 @@ def may_spill() -> bool:
 def report(topic: str, share: float) -> None:
     """The scheduler keeps these events. A batch's exact share of the source would give away the row count."""
     get_worker().log_event(topic, round(share, 2))
+
+
+def free_stranded(dask_scheduler: Any) -> bool:
+    """Runs on the scheduler, and tells whether it has a worker.
+
+    A job that merely prefers a dead worker is left waiting for it if at some moment there was no worker at all.
+    """
+    if dask_scheduler.running:
+        stranded = {task.key: "processing" for task in dask_scheduler.unrunnable if task.loose_restrictions}
+        dask_scheduler.transitions(stranded, stimulus_id="modips-stranded")
+    return bool(dask_scheduler.running)
 
 
 def software() -> tuple[str, str]:

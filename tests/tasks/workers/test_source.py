@@ -1,5 +1,7 @@
 """However the rows are split, and wherever they lie, every exact answer is that of one process."""
 
+import os
+import signal
 import sqlite3
 from contextlib import closing
 from itertools import combinations
@@ -180,6 +182,9 @@ def test_rows_that_a_dead_worker_held_are_read_again(tmp_path, client, dask):
     spec = load(tmp_path, privacy=UNIT)
     data = sharded(dask, spec)
     kill_a_worker(client)
+    assert_same_answers(spec, data, alone(spec))
+    for process in client.run(os.getpid).values():  # and then all at once
+        os.kill(process, signal.SIGKILL)
     assert_same_answers(spec, data, alone(spec))
 
 
