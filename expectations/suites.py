@@ -32,10 +32,12 @@ class Suite:
         self._configurations = [expectation.configuration for expectation in expectations]
 
     def failures(self, frame: Any) -> list[str]:
+        """Empties the frame: the validator is a reference cycle, which would hold it until the next collection."""
         engine = PandasExecutionEngine()
         validator = _QuietValidator(engine, batches=[Batch(data=PandasBatchData(engine, frame))])
         options = {"result_format": "BOOLEAN_ONLY", "catch_exceptions": False}
         results = validator.graph_validate(self._configurations, options)
+        frame.drop(columns=frame.columns, inplace=True)
         return list(dict.fromkeys(result.expectation_config.description for result in results if not result.success))
 
 

@@ -1,4 +1,6 @@
 import datetime
+import gc
+import weakref
 
 import numpy as np
 import pyarrow as pa
@@ -7,7 +9,9 @@ import pytest
 
 from expectations.output import validate_set
 from expectations.source import checked, raise_faults
+from expectations.suites import Suite, domain_expectations, domain_frame
 from modips_engine.design import Design
+from modips_engine.domain.table import Table
 from modips_engine.errors import InputError, OutputError
 from modips_io.sources import open_source
 from modips_io.spec import load_spec
@@ -93,3 +97,13 @@ def test_the_input_suite_catches_an_encoder_that_forgets_to_clamp(tmp_path, monk
     monkeypatch.setattr("modips_engine.domain.encoding.cells.np", Forgetful())
     with pytest.raises(InputError, match="'income' has a value outside its bounds"):
         read(tmp_path, [(*ROWS[0][:3], 1e9, *ROWS[0][4:])])
+
+
+def test_a_suite_lets_go_of_its_rows_without_a_garbage_collection(request):
+    request.addfinalizer(gc.enable)
+    gc.disable()
+    columns, codes = {"sex": DESIGN.columns["sex"]}, np.zeros(100, np.uint8)
+    held = weakref.ref(codes)
+    assert not Suite(domain_expectations(columns)).failures(domain_frame(Table({"sex": codes}), columns, {}))
+    del codes
+    assert held() is None
