@@ -37,7 +37,8 @@ class Suite:
         validator = _QuietValidator(engine, batches=[Batch(data=PandasBatchData(engine, frame))])
         options = {"result_format": "BOOLEAN_ONLY", "catch_exceptions": False}
         results = validator.graph_validate(self._configurations, options)
-        frame.drop(columns=frame.columns, inplace=True)
+        for name in list(frame.columns):
+            del frame[name]
         return list(dict.fromkeys(result.expectation_config.description for result in results if not result.success))
 
 
