@@ -127,4 +127,5 @@ def _read(folder: Path, hashes: Mapping[str, str]) -> Staged:
 
 def _axis(fields: Mapping[str, Any]) -> Axis:
     given: dict[str, Any] = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
-    return Axis(**given | {"parts": given["parts"] and _axis(given["parts"])})
+    given["parts"] = given["parts"] and _axis(given["parts"])
+    return Axis(**given)

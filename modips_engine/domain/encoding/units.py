@@ -24,7 +24,7 @@ def unit_hashes(ids: pa.Array) -> NDArray[np.uint64]:
 
     encoded = ids.dictionary_encode()
     hashes: NDArray[np.uint64] = hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
-    return hashes[np.asarray(encoded.indices)]
+    return hashes[np.asarray(encoded.indices, np.intp)]
 
 
 def limit_units(table: Table, ids: Sequence[pa.Array], max_rows: int) -> Table:
