@@ -10,7 +10,7 @@ from modips_engine.domain.axis import Floats
 from modips_engine.inference.combining import NO_INTERVAL
 from modips_engine.inference.factors import Cells, Factor, Number
 from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
-from modips_engine.inference.questions import Question, Regression, Scope
+from modips_engine.inference.questions import Question, Regression, Scope, Share
 
 SMALL_SHARE = 0.02
 NEAR_ZERO = 4  # noise deviations
@@ -70,7 +70,12 @@ def question_warnings(question: Question, scope: Scope, support: Support) -> lis
     elif latent and len(names) > 1 and not _holds(support.preserved, names):
         warnings.append(
             f"{' × '.join(names)} was measured, but is not a preserved table. The model shrinks it toward "
-            "independence, so its intervals may cover somewhat less often than they claim."
+            "independence, so its intervals may cover less often than they claim."
+        )
+    elif latent and isinstance(question, Share) and not _holds(support.preserved, names):
+        warnings.append(
+            "This column is in no preserved table. In a table of many columns, the intervals of such shares cover "
+            "somewhat less often than they claim."
         )
     if latent and regression:
         warnings.append(

@@ -65,6 +65,12 @@ def test_a_table_that_was_measured_but_not_preserved_gets_a_milder_warning(relea
     assert (warned(result, "not a preserved table"), warned(result, "beyond")) == (True, False)
 
 
+def test_a_columns_shares_are_trusted_only_if_it_is_in_a_preserved_table(tmp_path):
+    release = published_release(tmp_path, SETS, supported=[("sex", "age"), ("owner",)], preserve=[("sex", "age")])
+    assert warned(result_of(release, "--share", "owner"), "in no preserved table")
+    assert not warned(result_of(release, "--share", "sex"), "in no preserved table")
+
+
 def test_a_parametric_model_is_trusted_only_for_its_own_form(tmp_path):
     columns = {name: COLUMNS[name] for name in ("age", "owner")}
     normal, logistic = (
