@@ -32,7 +32,7 @@ def main(results: str = "benchmarks/results/accuracy.jsonl", picture: str = "doc
         panel.set(title=table, xscale="log", xlabel="ε", ylabel="3-way distance", ylim=(0, None))
         panel.xaxis.set_major_formatter("{x:g}")
         panel.spines[["top", "right"]].set_visible(False)
-        panel.legend(frameon=False)
+        panel.legend(loc="lower left", fontsize="small")
     figure.savefig(picture, dpi=100)
 
 

@@ -20,6 +20,7 @@ _CLASSES_A_COLUMN, _MOST_CLASSES = 60, 2500
 _SKETCH_STEPS, _STEPS, _RELAX_STEPS = 40, 150, 50
 _SKETCH_RATE, _RATE, _RELAX_RATE = 0.2, 0.2, 0.05
 _SKETCH_STRENGTH, _STRENGTH, _RELAX_STRENGTH = 0.7, 1.0, 2.0
+_DEALT_STEPS, _DEALT_RATE = 40, 0.07  # to settle after the rules have cut the classes
 _ROUGHNESS, _TIES = 0.15, 0.8
 
 
@@ -72,9 +73,9 @@ def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixt
     tables, rows = evidence.tables, evidence.rows
     penalty = evidence.penalty(_independent(evidence), _STRENGTH, _ROUGHNESS, _TIES)
     model = Mixture.around(evidence.layout, evidence.shares, evidence.classes, rng)
-    if zeros.boxes:
-        model = zeros.impose(fit(model, tables, rows, penalty, steps=_STEPS // 2, rate=_RATE), rng)
     model = fit(model, tables, rows, penalty, steps=_STEPS, rate=_RATE)
+    if zeros.boxes:
+        model = fit(zeros.impose(model, rng), tables, rows, penalty, steps=_DEALT_STEPS, rate=_DEALT_RATE)
     tables = (*tables, *anchors(evidence.preserved, tables, model, rows))
     penalty = evidence.penalty(model, _RELAX_STRENGTH, ties=_TIES / _RELAX_STRENGTH)
     return fit(model, tables, rows, penalty, steps=_RELAX_STEPS, rate=_RELAX_RATE)
