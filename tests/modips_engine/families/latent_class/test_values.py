@@ -32,11 +32,12 @@ def test_loose_bounds_leave_means_heaps_and_decimals_right(earners, income, hour
         "hours": {"type": "integer", "min": 0, "max": 1000} | hours,
     }
     rows = pooled(earners, columns)
+    slack = 0.015 if income else 0.01  # declared bins get a noisier histogram
     assert rows.income.mean() == pytest.approx(earners.income.mean(), rel=0.04)
     assert rows.income.median() == pytest.approx(earners.income.median(), rel=0.04)
     assert rows.hours.mean() == pytest.approx(earners.hours.mean(), rel=0.04)
-    assert (rows.income == 0).sum() / len(rows) == pytest.approx((earners.income == 0).mean(), abs=0.015)
-    assert (rows.hours == 40).mean() == pytest.approx((earners.hours == 40).mean(), abs=0.015)
+    assert (rows.income == 0).sum() / len(rows) == pytest.approx((earners.income == 0).mean(), abs=slack)
+    assert (rows.hours == 40).mean() == pytest.approx((earners.hours == 40).mean(), abs=slack)
     assert rows.income.isna().mean() == pytest.approx(0.1, abs=0.01)
     assert rows.income.dropna().round(2).equals(rows.income.dropna())
     assert pd.api.types.is_integer_dtype(rows.hours)
