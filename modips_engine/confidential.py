@@ -58,7 +58,11 @@ class Confidential:
 
     def public_rows(self, privacy: Privacy) -> int | None:
         """The row count, if the guarantee makes it public."""
-        return int(self.total(lambda table: np.array([len(table)]))[0]) if privacy.rows_are_public else None
+        return int(self.row_count()[0]) if privacy.rows_are_public else None
+
+    def row_count(self) -> Counts:
+        """A table of one cell."""
+        return self.total(lambda table: np.array([len(table)]))
 
     def counts(self, axes: Sequence[Axis]) -> Counts:
         return self.counts_of([axes]).reshape([axis.size for axis in axes])
