@@ -12,12 +12,11 @@ from pydantic import Field, field_validator, model_validator
 from modips_engine.design import Design
 from modips_engine.errors import InputError
 from modips_engine.settings import Settings
-from modips_io.release.formats.limits import format_faults
+from modips_io.release.formats.limits import OutputFormat, format_faults
 from modips_io.spec.source import SourceSettings
 
 MAX_COLUMNS = 2000
 
-OutputFormat = Literal["parquet", "csv", "xlsx", "stata", "spss"]
 Figure = Literal["one_way_distance", "two_way_distance", "three_way_distance"]
 
 

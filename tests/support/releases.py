@@ -5,10 +5,12 @@ from fractions import Fraction
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 from modips_engine.design import Design
 from modips_engine.domain.axis import public_axis
 from modips_engine.domain.columns import Column
+from modips_engine.domain.encoding import decode
 from modips_engine.domain.table import Table
 from modips_engine.inference.factors import Domain
 from modips_engine.privacy.journal import Outcome
@@ -26,6 +28,7 @@ COLUMNS = {
     "moved": {"type": "date", "min": datetime.date(2000, 1, 1), "max": datetime.date(2020, 12, 31), "missing": "?"},
     "w": {"type": "integer", "min": 0, "max": 9},
 }
+FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "{=1+1}", "http://example.org", "<r><t>x</t></r>"]
 RELEASE_ID = "20260101-120000-aaaaaa"
 
 
@@ -59,6 +62,17 @@ def uniform_rows(columns, seed=0, rows=30):
     """Rows of any columns, in which every cell occurs."""
     rng, axes = np.random.default_rng(seed), domain_of(columns).axes
     return Table({n: a.values_at(rng.permutation(rows) % a.size, rng.random(rows)) for n, a in axes.items()})
+
+
+def written(path, write, columns=COLUMNS, table=None):
+    """Write a set in two batches, and give its columns as Python values."""
+    table, domain = table or uniform_rows(columns), domain_of(columns)
+    write(path, [table.take(slice(7)), table.take(slice(7, None))], domain.columns)
+    return decode(table, domain.columns).to_pydict()
+
+
+def values_of(frame):
+    return {name: [None if pd.isna(value) or value == "" else value for value in frame[name]] for name in frame}
 
 
 def noisy_counts(table, axis, deviation=2.0):

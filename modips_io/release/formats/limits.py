@@ -2,26 +2,23 @@
 
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal, get_args
 
 from modips_engine.domain.columns import Column, as_number
 
-FORMATS = ("parquet", "csv", "xlsx", "stata", "spss")
+OutputFormat = Literal["parquet", "csv", "xlsx", "stata", "spss"]
+FORMATS: tuple[OutputFormat, ...] = get_args(OutputFormat)
 
-_MAX_COLUMNS = {"xlsx": 16_384, "stata": 32_767}
 _MAX_TEXT_BYTES = {"xlsx": 32_767, "stata": 2_045, "spss": 32_767}
 _GREGORIAN_START = as_number(datetime.date(1582, 10, 15))
 
 
 def format_faults(formats: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
     """Why these columns cannot be written in these formats."""
-    return [f"publish.formats: {fault}" for format in dict.fromkeys(formats) for fault in _faults(format, columns)]
+    return [f"publish.formats: {fault}" for format in formats for fault in _faults(format, columns)]
 
 
 def _faults(format: str, columns: Mapping[str, Column]) -> Iterator[str]:
-    if format not in FORMATS:
-        yield f"'{format}' is not a format; choose among {', '.join(FORMATS)}"
-    if len(columns) > _MAX_COLUMNS.get(format, len(columns)):
-        yield f"{format} holds at most {_MAX_COLUMNS[format]:,} columns; list fewer, or leave the format out"
     for name, column in columns.items():
         longest = max((len(level.encode()) for level in column.categories if isinstance(level, str)), default=0)
         if longest > _MAX_TEXT_BYTES.get(format, longest):

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from modips_engine.design import Design
 from modips_engine.errors import InputError
 from modips_engine.utility import FIGURES
-from modips_io.release.formats.limits import FORMATS
 from modips_io.spec import load_spec
-from modips_io.spec.model import Figure, OutputFormat
+from modips_io.spec.model import Figure
 
 SPEC = """\
 name: survey
@@ -182,8 +181,8 @@ def test_what_is_no_spec_is_refused(tmp_path, text, fault):
     assert fault in faults(tmp_path, text)[0]
 
 
-def test_the_spec_offers_what_the_product_has():
-    assert (get_args(Figure), get_args(OutputFormat)) == (FIGURES, FORMATS)
+def test_accept_offers_the_figures_that_are_measured():
+    assert get_args(Figure) == FIGURES
 
 
 FULL = (
