@@ -25,7 +25,7 @@ class TableNoise:
         return self.deviation**2 * math.prod(summed)
 
 
-def count_tables(outcomes: Iterable[Outcome], axes: Mapping[str, Axis]) -> dict[TableNoise, Floats]:
+def measured_tables(outcomes: Iterable[Outcome], axes: Mapping[str, Axis]) -> dict[TableNoise, Floats]:
     """The measured tables over the model's own cells: a column that was counted in other cells is summed out.
 
     A count table has whole values and a labelled dimension for each column. Repeats are averaged by inverse variance.

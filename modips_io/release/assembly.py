@@ -8,7 +8,7 @@ from pathlib import Path
 from modips_engine import stages
 from modips_engine.design import Design
 from modips_engine.errors import OutputError
-from modips_engine.inference.noisy_counts import count_tables
+from modips_engine.inference.noisy_counts import measured_tables
 from modips_engine.privacy.journal import Outcome
 from modips_io.release.datapackage import datapackage
 from modips_io.release.descriptions import ColumnDescription
@@ -58,7 +58,7 @@ def assemble(
 
     if not (folder / MEASUREMENTS).exists():
         write_measurements(folder / MEASUREMENTS, outcomes)
-    tables = count_tables(outcomes, staged.axes)
+    tables = measured_tables(outcomes, staged.axes)
     manifest = Manifest(
         format_version=FORMAT_VERSION,
         name=name,

@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from modips_engine.inference.noisy_counts import column_counts, count_tables, margin_deviation
+from modips_engine.inference.noisy_counts import column_counts, margin_deviation, measured_tables
 from modips_engine.privacy.journal import Outcome
 from tests.support.releases import domain_of
 
@@ -18,7 +18,7 @@ def measured(columns, values, deviation):
 
 def test_a_column_is_pooled_over_tables_by_inverse_variance():
     pair = measured(("owner", "sex"), [[10, 20], [30, 40]], 2.0)  # its margins have variance 8
-    tables = count_tables([measured(("sex",), [44, 60], 4.0), measured(("sex",), [52, 60], 4.0), pair], AXES)
+    tables = measured_tables([measured(("sex",), [44, 60], 4.0), measured(("sex",), [52, 60], 4.0), pair], AXES)
     counts, deviation = column_counts(tables, "sex")
     assert [*counts, deviation] == pytest.approx([44, 60, 2])
     assert [margin_deviation(tables, names) for names in (["sex"], ["sex", "owner"])] == pytest.approx([2, 2])
@@ -29,10 +29,10 @@ def test_a_column_is_pooled_over_tables_by_inverse_variance():
 def test_sums_and_tables_over_other_cells_are_not_counts():
     counts = measured(("sex",), [1, 2], 1.0)
     others = [replace(counts, step=0.5), replace(counts, labels=()), replace(counts, labels=(("a", "b"),))]
-    assert count_tables(others, AXES) == {}
+    assert measured_tables(others, AXES) == {}
 
 
 def test_a_column_in_merged_cells_is_summed_out():
     pair = measured(("age", "sex"), [[10, 20], [30, 40]], 2.0)
-    [(noise, counts)] = count_tables([replace(pair, labels=(("young", "old"), AXES["sex"].labels))], AXES).items()
+    [(noise, counts)] = measured_tables([replace(pair, labels=(("young", "old"), AXES["sex"].labels))], AXES).items()
     assert (noise.columns, noise.deviation, counts.tolist()) == (("sex",), pytest.approx(8**0.5), [40, 60])
