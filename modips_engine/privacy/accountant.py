@@ -33,9 +33,9 @@ class _Books:
     privacy: Privacy
     journal: Journal
     noise: Noise
-    committed: dict[str, Outcome]
+    committed: dict[str, Outcome]  # by this run, or by an earlier one that it resumes
     total: Fraction  # the cost of all that is committed
-    used: dict[str, Outcome] = field(default_factory=dict)
+    charged: set[str] = field(default_factory=set)  # the keys that this run has deducted from its accountants
 
 
 class Accountant:
@@ -76,11 +76,6 @@ class Accountant:
         """The share that is not yet spent."""
         return 1 - self._spent / self.budget
 
-    @property
-    def outcomes(self) -> list[Outcome]:
-        """Every outcome of the release, oldest first."""
-        return list(self._books.committed.values())
-
     def recall(self, key: str) -> Outcome | None:
         """What is committed under this key, if anything. It spends nothing."""
         return self._books.committed.get(self._prefix + key)
@@ -116,7 +111,8 @@ class Accountant:
     ) -> Outcome:
         """Sanitize an integer array, whose shape must not depend on the rows. The noise is truncated to `bounds`."""
         price = self.price(share, sensitivity, mechanism, bounds)
-        blank = self._blank(key, stage, share, price, tuple(columns), tuple(map(tuple, labels)), step)
+        blank = self._blank(key, stage, share, price)
+        blank = replace(blank, columns=tuple(columns), labels=tuple(map(tuple, labels)), step=step)
 
         def draw() -> Outcome:
             exact = _integers(query())
@@ -144,7 +140,7 @@ class Accountant:
         """
         price = self.pick_price(share, sensitivity, exact_law)
         price = replace(price, scale=max(price.scale, least_scale))
-        blank = self._blank(key, stage, share, price, (), (), 1.0)
+        blank = self._blank(key, stage, share, price)
 
         def draw() -> Outcome:
             noise = self._books.noise
@@ -167,16 +163,8 @@ class Accountant:
             raise ValueError("a share of the budget must be above 0 and at most 1")
         return share * self.budget
 
-    def _blank(
-        self,
-        key: str,
-        stage: str,
-        share: Share,
-        price: Price,
-        columns: tuple[str, ...],
-        labels: tuple[tuple[str, ...], ...],
-        step: float,
-    ) -> Outcome:
+    def _blank(self, key: str, stage: str, share: Share, price: Price) -> Outcome:
+        """An outcome with no result yet."""
         return Outcome(
             key=self._prefix + key,
             stage=self._stage or stage,
@@ -184,19 +172,14 @@ class Accountant:
             cost=self._cost(share),
             sensitivity=price.sensitivity,
             scale=price.scale,
-            columns=columns,
+            columns=(),
             values=np.zeros(0, np.int64),
-            step=step,
-            labels=labels,
         )
 
     def _spend(self, blank: Outcome, draw: Callable[[], Outcome]) -> Outcome:
+        """Draw and commit the outcome, or replay the committed one. Either way a key is charged once."""
         books = self._books
         outcome = books.committed.get(blank.key)
-        if outcome is not None and _subject(outcome) != _subject(blank):
-            raise _cannot_resume(blank.key)
-        if blank.key in books.used:
-            return books.used[blank.key]
         if outcome is None:
             if books.total + blank.cost > self.privacy.cost:
                 raise RuntimeError(f"{blank.key} would take the release over its budget")
@@ -205,9 +188,11 @@ class Accountant:
             books.journal.commit(outcome)
             books.committed[blank.key] = outcome
             books.total += outcome.cost
-        else:
+        elif _subject(outcome) != _subject(blank):
+            raise _cannot_resume(blank.key)
+        elif blank.key not in books.charged:
             self._deduct(blank.key, outcome.cost)
-        books.used[blank.key] = outcome
+        books.charged.add(blank.key)
         return outcome
 
     def _deduct(self, key: str, cost: Fraction) -> None:
@@ -227,6 +212,7 @@ def _add_noise(noise: Noise, exact: Integers, price: Price, bounds: Bounds | Non
 
 
 def _subject(outcome: Outcome) -> tuple[object, ...]:
+    """What a committed outcome must share with the one that is asked for, to stand in for it."""
     return outcome.mechanism, outcome.columns, outcome.labels, outcome.step, outcome.sensitivity
 
 

@@ -79,9 +79,9 @@ class Privacy(Settings):
         """How many rows can enter or leave between neighbours: the sensitivity of a score to which each adds ±1."""
         return self.max_rows * (2 if self.neighbours == "replace" else 1)
 
-    def counts(self, most: int = 1) -> Sensitivity:
-        """The sensitivity of a table in which each row adds between 0 and `most` to one cell."""
-        return self.sums(most=most, grouped=True)
+    def counts(self) -> Sensitivity:
+        """The sensitivity of a table in which each row adds 1 to one cell."""
+        return self.sums(grouped=True)
 
     def sums(self, terms: int = 1, most: int = 1, *, signed: bool = False, grouped: bool = False) -> Sensitivity:
         """The sensitivity of sums to which each row adds `terms` numbers, each from 0 (-`most` if `signed`) to `most`.

@@ -1,13 +1,14 @@
 """The record of noisy results. The ledger stores it, so the meaning of a field never changes."""
 
 import json
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from modips_engine.privacy.prices import noise_deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Outcome:
     @property
     def deviation(self) -> float:
         """The standard deviation of the noise on each estimate."""
-        return self.scale * self.step * (math.sqrt(2) if "laplace" in self.mechanism else 1)
+        return noise_deviation(self.mechanism, self.scale * self.step)
 
     def to_json(self) -> str:
         exact = {"cost": str(self.cost), "values": self.values.tolist()}

@@ -25,12 +25,12 @@ class Price:
 
     @property
     def deviation(self) -> float:
-        return self.scale * (math.sqrt(2) if "laplace" in self.mechanism else 1)
+        return noise_deviation(self.mechanism, self.scale)
 
 
-def root_up(square: Fraction) -> float:
-    root = math.sqrt(round_up(square))
-    return root if Fraction(root) ** 2 >= square else math.nextafter(root, math.inf)
+def noise_deviation(mechanism: str, scale: float) -> float:
+    """The standard deviation of a mechanism's noise, before any truncation."""
+    return scale * (math.sqrt(2) if "laplace" in mechanism else 1)
 
 
 @lru_cache(maxsize=1024)
@@ -50,10 +50,10 @@ def price_measurement(
     if mechanism.startswith("gaussian"):
         if privacy.pure or bounds:
             raise ValueError("Gaussian noise needs a delta, and cannot be truncated")
-        least = root_up(sensitivity.l2_squared / (2 * cost))
+        least = _root_up(sensitivity.l2_squared / (2 * cost))
         norm = math.sqrt(sensitivity.l2_squared)
         return Price("gaussian", norm, max(least, norm * _classical_sigma(mechanism, cost / privacy.cost, privacy)))
-    plain = round_up(sensitivity.l1 / cost) if privacy.pure else root_up(sensitivity.l1**2 / (2 * cost))
+    plain = round_up(sensitivity.l1 / cost) if privacy.pure else _root_up(sensitivity.l1**2 / (2 * cost))
     if mechanism == "laplace" and not bounds:
         return Price("laplace", sensitivity.l1, plain)
     if not bounds:
@@ -67,7 +67,12 @@ def price_pick(cost: Fraction, sensitivity: int, pure: bool, exact_law: bool = F
     """A pick at scale 2Δ/ε is ε-DP. The exponential mechanism also costs only ρ = ε²/8 (Cesar and Rogers, 2021)."""
     if pure:
         return Price("exponential" if exact_law else "permute_and_flip", sensitivity, round_up(2 * sensitivity / cost))
-    return Price("exponential", sensitivity, root_up(sensitivity**2 / (2 * cost)))
+    return Price("exponential", sensitivity, _root_up(sensitivity**2 / (2 * cost)))
+
+
+def _root_up(square: Fraction) -> float:
+    root = math.sqrt(round_up(square))
+    return root if Fraction(root) ** 2 >= square else math.nextafter(root, math.inf)
 
 
 def _classical_sigma(mechanism: Mechanism, share: Fraction, privacy: Privacy) -> float:

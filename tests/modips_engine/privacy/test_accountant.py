@@ -76,6 +76,12 @@ def test_a_restart_replays_what_was_committed_and_still_pays_for_it():
     assert len(journal.outcomes()) == 2
 
 
+def test_a_key_that_is_asked_for_twice_is_drawn_and_paid_for_once():
+    accountant = opened()
+    assert count(accountant, "x", Fraction(2, 3)) is count(accountant, "x", Fraction(2, 3), never)
+    assert accountant.remaining == Fraction(1, 3)
+
+
 def test_a_restart_that_takes_another_path_cannot_spend_the_budget_twice():
     journal = MemoryJournal()
     count(opened(journal), "x", Fraction(2, 3))
@@ -93,7 +99,7 @@ def test_nothing_is_returned_that_was_not_committed():
     accountant = opened(Full())
     with pytest.raises(OSError, match="disk full"):
         count(accountant, "x", 0.5)
-    assert accountant.outcomes == []
+    assert accountant.recall("x") is None
 
 
 def test_truncated_results_stay_within_their_bounds_though_the_statistic_does_not():

@@ -21,10 +21,11 @@ def audited(subject, runs):
     for frame, found in zip((ROWS[:4], neighbour), releases, strict=True):
         data = Confidential(encode(frame, design.columns))
         for _ in range(runs):
-            accountant = subject.accountant.open(design.privacy, MemoryJournal(), SecureNoise())
+            journal = MemoryJournal()
+            accountant = subject.accountant.open(design.privacy, journal, SecureNoise())
             sanitized = design.model.sanitize(design.target, data, accountant)
             sets = [draw.sample(sanitized.rows, rng).values for draw in sanitized.posterior(rng, unwatched)]
-            found.append(features(accountant.outcomes, sets))
+            found.append(features(journal.outcomes(), sets))
     return lower_bound(*releases)
 
 

@@ -1,7 +1,6 @@
 """Prices against OpenDP's own privacy maps, and against the mechanisms' laws worked out by brute force."""
 
 import math
-from decimal import Decimal
 from fractions import Fraction
 from itertools import product
 
@@ -10,7 +9,6 @@ import pytest
 from opendp import domains, measurements, measures, metrics, mod
 from scipy import special, stats
 
-from modips_engine.privacy.conversion import epsilon_for, rho_for
 from modips_engine.privacy.guarantee import Bounds, Privacy, Sensitivity
 from modips_engine.privacy.prices import price_measurement, price_pick
 
@@ -91,18 +89,3 @@ def test_a_classical_formula_never_gives_less_noise_than_zcdp_needs(mechanism):
     privacy = Privacy(epsilon=200, delta=1e-6)
     scale = price_measurement(privacy.cost, Sensitivity(1, 1), privacy, mechanism).scale
     assert 1 / (2 * Fraction(scale) ** 2) <= privacy.cost
-
-
-def test_the_conversion_is_tight():
-    assert float(rho_for(Decimal(1), Decimal("1e-9"))) == pytest.approx(0.01497, abs=5e-6)
-    assert epsilon_for(Fraction(0), Decimal("1e-9")) == 0
-
-
-@pytest.mark.parametrize(("epsilon", "delta"), [("0.001", "1e-9"), ("1", "1e-9"), ("30", "1e-3"), ("1e9", "1e-6")])
-def test_the_conversion_rounds_against_the_spender(epsilon, delta):
-    epsilon, delta = Decimal(epsilon), Decimal(delta)
-    rho = rho_for(epsilon, delta)
-    assert epsilon_for(rho, delta) <= epsilon < epsilon_for(rho * Fraction(1_000_001, 1_000_000), delta)
-    shift = math.sqrt(2 * rho)  # the exact δ of one Gaussian mechanism of that cost (Balle and Wang, 2018)
-    edge = float(epsilon) / shift
-    assert stats.norm.cdf(shift / 2 - edge) - math.exp(float(epsilon) + stats.norm.logcdf(-shift / 2 - edge)) <= delta
