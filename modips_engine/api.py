@@ -18,7 +18,7 @@ from modips_engine.families.base import unwatched
 from modips_engine.privacy.journal import MemoryJournal, Outcome
 from modips_engine.privacy.noise import SeededNoise
 
-Settings = Mapping[str, Any]
+Keys = Mapping[str, Any]  # a mapping of the spec, as a dictionary
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +37,20 @@ class Synthesis:
 
 def synthesize(
     frame: pd.DataFrame,
-    columns: Mapping[str, Settings],
+    columns: Mapping[str, Keys],
     epsilon: float,
     delta: float = 0.0,
     neighbours: str = "add_remove",
     sets: int = 5,
-    model: Settings | Sequence[Settings] | None = None,
+    model: Keys | Sequence[Keys] | None = None,
     preserve: Sequence[Sequence[str]] = (),
-    rules: Sequence[Settings] = (),
+    rules: Sequence[Keys] = (),
     seed: int | None = None,
     *,
-    unit: Settings | None = None,
+    unit: Keys | None = None,
     weight: str | None = None,
     nested: int = 1,
-    selection: Settings | None = None,
+    selection: Keys | None = None,
 ) -> Synthesis:
     """Make differentially private synthetic copies of `frame`. The arguments are the release spec's keys.
 
@@ -96,7 +96,8 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _design(keys: Settings) -> Design:
+def _design(keys: Keys) -> Design:
+    """Validate the arguments, and report each fault at its innermost key."""
     try:
         return Design.model_validate(keys)
     except ValidationError as invalid:
@@ -116,7 +117,7 @@ def _place(given: Any, location: Sequence[str | int], absent: bool) -> str:
     """The argument and keys at which an error lies. Pydantic's locations also name the members of unions."""
     keys = []
     for part in location:
-        if part in (given if isinstance(given, dict) else range(len(given)) if isinstance(given, list) else ()):
+        if (isinstance(given, dict) and part in given) or (isinstance(given, list) and part in range(len(given))):
             given = given[part]
             keys.append(str(part))
     return ".".join([*keys, str(location[-1])] if absent else keys).removeprefix("privacy.")

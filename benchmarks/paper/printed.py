@@ -14,8 +14,8 @@ from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Target, unwatched
+from modips_engine.families.fixed_form import Fit
 from modips_engine.families.histogram import Histogram
-from modips_engine.families.sanitizer import Fit
 from modips_engine.privacy.accountant import Accountant, Share
 from modips_engine.privacy.guarantee import Bounds, Sensitivity
 from modips_engine.privacy.journal import MemoryJournal

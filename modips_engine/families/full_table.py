@@ -7,14 +7,24 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Step, Target, set_size
-from modips_engine.families.sanitizer import MAX_CELLS, Sanitizer, Statistic, count_rows, rows_share, rows_steps
+from modips_engine.families.sanitizer import (
+    MAX_CELLS,
+    Sanitizer,
+    Statistic,
+    count_rows,
+    rows_share,
+    rows_steps,
+    share_after_rows,
+)
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Bounds
+from modips_engine.privacy.noise import Integers
 from modips_engine.simplex import project
 
 
@@ -33,7 +43,7 @@ def size_faults(target: Target) -> list[str]:
 
 def plan_tables(family: Sanitizer, target: Target, accountant: Accountant, rows: int) -> list[Step]:
     counted = _counts_rows(family, target, accountant)
-    share = 1 - counted * rows_share(target.privacy)
+    share = share_after_rows(target.privacy, counted)
     deviation = family.deviation(accountant, _statistic(target, rows), share / target.sets)
     tables = Step("tables", "the table of all columns, once for each set", float(share * accountant.budget), deviation)
     return [*(rows_steps(accountant) if counted else []), tables]
@@ -46,9 +56,13 @@ def sanitize_tables(
     counted = _counts_rows(family, target, accountant)
     rows = count_rows(data, accountant) if counted else None
     statistic = _statistic(target, rows)
-    counts = cache(lambda: data.counts(list(target.public_axes.values())))
-    query = (lambda: counts().ravel()[1:]) if _one_proportion(target) else counts
-    share = (1 - counted * rows_share(target.privacy)) / target.sets
+
+    @cache
+    def query() -> Integers:
+        counts = data.counts(list(target.public_axes.values()))
+        return counts.ravel()[1:] if _one_proportion(target) else counts
+
+    share = share_after_rows(target.privacy, counted) / target.sets
     outcomes = [family.measure(accountant, f"table/{index}", query, statistic, share) for index in range(target.sets)]
     tables = [outcome.estimate.ravel() for outcome in outcomes]
     if rows is None:
@@ -75,11 +89,11 @@ def _one_proportion(target: Target) -> bool:
 
 
 def _statistic(target: Target, rows: int | None) -> Statistic:
-    names, bounds = list(target.columns), None
+    """A row is in one cell, so it moves one count by 1, or two under `replace`. Only truncation needs `rows`."""
+    names = list(target.columns)
     if _one_proportion(target):
         return Statistic("tables", target.privacy.sums(), Bounds(0, rows or 0, 1), names)
-    if rows is not None:
-        bounds = Bounds(0, rows, cell_count(target))
+    bounds = None if rows is None else Bounds(0, rows, cell_count(target))
     return Statistic("tables", target.privacy.counts(), bounds, names, [a.labels for a in target.public_axes.values()])
 
 
@@ -94,7 +108,7 @@ class CellShares:
         return rows_in_cells(self.axes, rng.choice(len(self.shares), rows, p=self.shares), rng)
 
 
-def rows_in_cells(axes: Sequence[Axis], cells: np.typing.NDArray[np.intp], rng: np.random.Generator) -> Table:
+def rows_in_cells(axes: Sequence[Axis], cells: NDArray[np.intp], rng: np.random.Generator) -> Table:
     codes = np.unravel_index(cells, [axis.size for axis in axes]) if axes else ()
     return Table({a.name: a.values_at(code, rng.random(len(cells))) for a, code in zip(axes, codes, strict=True)})
 

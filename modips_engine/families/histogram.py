@@ -8,6 +8,7 @@ import numpy as np
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.families.base import Step, Target
+from modips_engine.families.fixed_form import Fit, FixedForm, keeping_faults
 from modips_engine.families.full_table import (
     CellShares,
     cell_count,
@@ -16,7 +17,7 @@ from modips_engine.families.full_table import (
     sanitize_tables,
     size_faults,
 )
-from modips_engine.families.sanitizer import Fit, FixedForm, Sanitizer, unkept
+from modips_engine.families.sanitizer import Sanitizer
 from modips_engine.privacy.accountant import Accountant
 
 
@@ -30,7 +31,7 @@ class Histogram(Sanitizer, FixedForm):
     bootstrap: bool = True
 
     def faults(self, target: Target) -> list[str]:
-        return [*super().faults(target), *unkept(self.family, target, tables=True), *size_faults(target)]
+        return [*super().faults(target), *keeping_faults(self.family, target, keeps_tables=True), *size_faults(target)]
 
     def penalty(self, target: Target) -> float:
         return cell_count(target) - 1

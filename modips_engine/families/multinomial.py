@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from modips_engine.confidential import Confidential
-from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.axis import Axis, Floats, cross_cells
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Step, Target
+from modips_engine.families.fixed_form import Fit, FixedForm, keeping_faults
 from modips_engine.families.full_table import (
     CellShares,
     cell_count,
@@ -23,7 +24,6 @@ from modips_engine.families.full_table import (
 )
 from modips_engine.families.procedures.grid import Box
 from modips_engine.families.procedures.parametric import Parametric
-from modips_engine.families.sanitizer import Fit, FixedForm, unkept
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.settings import Settings
 
@@ -41,7 +41,7 @@ class Multinomial(Parametric, FixedForm):
     prior: Dirichlet = Dirichlet()
 
     def faults(self, target: Target) -> list[str]:
-        faults = [*unkept(self.family, target, tables=True), *size_faults(target)]
+        faults = [*keeping_faults(self.family, target, keeps_tables=True), *size_faults(target)]
         given, cells = self.prior.concentration, cell_count(target)
         if isinstance(given, tuple) and len(given) != cells:
             faults.append(f"model.prior.concentration: give one number, or one for each of the {cells:,} cells")
@@ -92,7 +92,7 @@ class _Sticks:
 
     def records(self, table: Table) -> Floats:
         codes = [axis.codes(table[axis.name]) for axis in self.axes]
-        return np.asarray(np.ravel_multi_index(codes, [axis.size for axis in self.axes]), np.float64)[:, None]
+        return cross_cells(codes, [axis.size for axis in self.axes]).astype(np.float64)[:, None]
 
     def log_likelihood(self, records: Floats, points: Floats) -> Floats:
         return np.log(_shares(points)).T[records[:, 0].astype(np.intp)]

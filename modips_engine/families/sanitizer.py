@@ -1,24 +1,18 @@
-"""What the paper's families share: a choice of mechanism, the row count, and one sanitization for each set."""
+"""Sanitizing a family's statistics with the noise that the spec chooses, and the row count that goes before them."""
 
-from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-import numpy as np
-
 from modips_engine.confidential import Confidential
-from modips_engine.domain.axis import Axis
-from modips_engine.families.base import Draw, Family, Progress, Sanitized, Selected, Step, Target, set_size
+from modips_engine.families.base import Family, Step, Target, set_size
 from modips_engine.privacy.accountant import Accountant, Query, Share
 from modips_engine.privacy.guarantee import Bounds, Privacy, Sensitivity
 from modips_engine.privacy.journal import Outcome
 from modips_engine.privacy.prices import Mechanism
 
-MAX_CELLS = 100_000
-
-Posterior = Callable[[np.random.Generator], Draw]  # of one sanitization
+MAX_CELLS = 100_000  # of a table or a grid that is sanitized whole
 
 
 @dataclass(frozen=True)
@@ -80,56 +74,6 @@ class Sanitizer(Family):
         return accountant.price(share, statistic.sensitivity, self.mechanism, bounds).deviation * statistic.step
 
 
-class FixedForm(Family):
-    """A family whose form the spec gives, so that selecting it costs nothing."""
-
-    def select(
-        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
-    ) -> Selected:
-        return _Settled(self, target)
-
-    @abstractmethod
-    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Sanitized:
-        """Spend the whole accountant."""
-
-
-@dataclass(frozen=True)
-class _Settled:
-    family: FixedForm
-    target: Target
-
-    def sanitize(self, data: Confidential, accountant: Accountant) -> Sanitized:
-        return self.family.sanitize(self.target, data, accountant)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A joint model of all the columns, sanitized once for each set."""
-
-    target: Target
-    rows: int
-    posteriors: Sequence[Posterior]
-
-    @property
-    def axes(self) -> Mapping[str, Axis]:
-        return self.target.public_axes
-
-    @property
-    def supported(self) -> list[tuple[str, ...]]:
-        return [tuple(self.target.columns)]
-
-    def posterior(self, rng: np.random.Generator, progress: Progress) -> list[Draw]:
-        return [draw(rng) for draw in self.posteriors for _ in range(self.target.nested)]
-
-
-def unkept(family: str, target: Target, *, tables: bool) -> list[str]:
-    """Faults for rules, and for `preserve` unless the family measures all `tables` anyway."""
-    faults = [f"rules: the `{family}` family cannot keep rules; use `latent_class`"] if target.rules else []
-    if target.preserve and not tables:
-        faults.append(f"preserve: the `{family}` family measures no tables; use `latent_class`")
-    return faults
-
-
 def rows_share(privacy: Privacy) -> Fraction:
     """What `count_rows` costs."""
     if privacy.rows_are_public:
@@ -137,7 +81,13 @@ def rows_share(privacy: Privacy) -> Fraction:
     return Fraction(5 if privacy.pure else 2, 100)
 
 
+def share_after_rows(privacy: Privacy, counted: bool = True) -> Fraction:
+    """What is left for the model, by whether it calls `count_rows`."""
+    return 1 - rows_share(privacy) if counted else Fraction(1)
+
+
 def rows_steps(accountant: Accountant) -> list[Step]:
+    """The plan of `count_rows`."""
     share = rows_share(accountant.privacy)
     if not share:
         return []
@@ -146,15 +96,11 @@ def rows_steps(accountant: Accountant) -> list[Step]:
 
 
 def count_rows(data: Confidential, accountant: Accountant, share: Share | None = None) -> int:
-    """The row count if it is public, else a noisy one."""
+    """The row count if it is public, else a noisy one. A unit that comes, goes or changes moves it by `max_rows`."""
     privacy = accountant.privacy
     if (public := data.public_rows(privacy)) is not None:
         return max(public, 1)
     outcome = accountant.measure(
-        "rows",
-        lambda: data.total(lambda table: np.array([len(table)])),
-        stage="rows",
-        share=share or rows_share(privacy),
-        sensitivity=privacy.sums(),
+        "rows", data.row_count, stage="rows", share=share or rows_share(privacy), sensitivity=privacy.sums()
     )
     return set_size(outcome.estimate[0], outcome.deviation)

@@ -28,7 +28,7 @@ from modips_engine.utility import tables_of
 
 _PILOTS = Fraction(3, 4)  # of the selection's budget; the picks have the rest
 _BOUND = 4.0  # the most that one row can favour one candidate over another, in log-likelihood
-_REACH = 2**20
+_REACH = 2**20  # fixed point: one row's term is an integer from -_REACH to _REACH
 _JOINT_CELLS = 5000  # a larger table is scored through its pairs of columns
 _PILOT_ROWS = 100_000  # drawn from each pilot, to find its probability of each bin
 _PICK = "candidate/"
@@ -61,9 +61,8 @@ class Candidates:
         choosing = accountant.part("candidates", self._share, "candidates")
         pilots = []
         for index, family in enumerate(self.families):
-            pilots.append(
-                _pilot(family, target, data, choosing.part(f"pilot-{index}", _PILOTS / len(self.families)), rng)
-            )
+            account = choosing.part(f"pilot-{index}", _PILOTS / len(self.families))
+            pilots.append(_pilot(family, target, data, account, rng))
             progress((index + 1) / len(self.families) / 2)
         scores = cache(lambda: _scores(self.families, pilots, target, data))
         names = [str(index) for index in range(len(self.families))]
@@ -89,7 +88,8 @@ class Candidates:
 def winners(outcomes: Iterable[Outcome], selection: Selection, sets: int) -> list[int]:
     """The candidate behind each sanitization, in the order of the sets; none if the picks were not all made."""
     picked = sorted(int(o.choice) for o in outcomes if o.choice and f"/candidates/{_PICK}" in o.key)
-    picked *= 1 if selection.each_set else sets
+    if not selection.each_set:
+        picked *= sets
     return picked if len(picked) == sets else []
 
 

@@ -19,17 +19,19 @@ from modips_engine.families.logistic.regression import Regression
 from modips_engine.families.logistic.scores import Scores
 from modips_engine.families.multinomial import Multinomial
 from modips_engine.families.normal.family import Normal
-from modips_engine.families.procedures.parametric import PILOT_SHARE, Parametric
+from modips_engine.families.procedures.parametric import Parametric
+from modips_engine.families.procedures.pilot import pilot_account, pilot_steps, share_after_pilot
 from modips_engine.families.sanitizer import Statistic
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Bounds
+from modips_engine.privacy.noise import Integers
 from modips_engine.settings import Settings
 from modips_engine.simplex import project
 
 Covariates = Annotated[LatentClass | Multinomial | Histogram | Normal | Custom, Field(discriminator="family")]
 
 _MAX_TERMS = 200
-_MISSING_SHARE = Fraction(1, 10)
+_MISSING_SHARE = Fraction(1, 10)  # of the regression's share, where the outcome can be missing
 
 
 class CoefficientPrior(Settings):
@@ -95,9 +97,8 @@ class Logistic(Parametric):
         piloted = self._piloted(Scores(self, self.likelihood(target), rows), own)
         if self.on_grid:
             return [*steps, *self.plan_points(target, own, piloted)]
-        pilot = PILOT_SHARE * piloted
-        steps += [Step("pilot", "a first fit of the regression", float(pilot * own.budget))] * piloted
-        return [*steps, Step("regression", "its score, once for each set", float((1 - pilot) * own.budget))]
+        score = Step("regression", "its score, once for each set", float(share_after_pilot(piloted) * own.budget))
+        return [*steps, *pilot_steps(own, "a first fit of the regression", piloted), score]
 
     def select(
         self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
@@ -124,26 +125,29 @@ class Logistic(Parametric):
             return [partial(on_grid, point, regression.scaling) for point in points]
         start = np.zeros(len(regression.units))
         if pilot:
-            start = pilot(accountant.part("pilot", PILOT_SHARE, "pilot")).centre * regression.scaling
-        own = accountant.part("sets", 1 - PILOT_SHARE * bool(pilot))
+            start = pilot(pilot_account(accountant)).centre * regression.scaling
+        own = accountant.part("sets", share_after_pilot(pilot is not None))
         return [score.draw for score in scores.sanitize(start, target.sets, data, own)]
 
     def _observed(self, target: Target, rows: int, data: Confidential, accountant: Accountant) -> list[Floats]:
-        """For each set, how many rows have an outcome and how many have none."""
+        """For each set, how many rows have an outcome and how many have none: a table of two cells."""
         axis, share = target.public_axes[self.outcome], Fraction(1, target.sets)
         statistic = Statistic("missing", target.privacy.counts(), Bounds(0, rows, 2), [self.outcome])
-        outcomes = [
-            self.measure(accountant, str(index), lambda: np.add.reduceat(data.counts([axis]), [0, 2]), statistic, share)
-            for index in range(target.sets)
-        ]
+
+        def query() -> Integers:
+            first, second, missing = data.counts([axis])
+            return np.array([first + second, missing])
+
+        outcomes = [self.measure(accountant, str(index), query, statistic, share) for index in range(target.sets)]
         return [project(outcome.estimate, rows) for outcome in outcomes]
 
     def _piloted(self, scores: Scores, accountant: Accountant) -> bool:
-        return not self.box and scores.can_pilot(accountant.part("pilot", PILOT_SHARE, "pilot"))
+        return not self.box and scores.can_pilot(pilot_account(accountant))
 
     def _accounts(self, target: Target, accountant: Accountant) -> tuple[Accountant, Accountant | None, Accountant]:
+        """For the covariates, for the outcome's missing rate if it has one, and for the regression."""
         share = Fraction(str(self.share))
-        missing = share * _MISSING_SHARE * target.columns[self.outcome].nullable
+        missing = share * _MISSING_SHARE if target.columns[self.outcome].nullable else Fraction(0)
         return (
             accountant.part("covariates", 1 - share),
             accountant.part("missing", missing) if missing else None,

@@ -37,7 +37,9 @@ class Regression:
         for axis in self.predictors:
             if axis.lows:
                 units[axis.name] = Scale(axis).reach
-            shifts = axis.labels[-1:] * axis.nullable if axis.lows else axis.labels[1:]
+                shifts = axis.labels[-1:] if axis.nullable else ()
+            else:
+                shifts = axis.labels[1:]
             units |= {f"{axis.name}[{label}]": 1.0 for label in shifts}
         return units
 
@@ -48,7 +50,7 @@ class Regression:
 
     @property
     def active_terms(self) -> int:
-        """The most terms that one row can have other than 0."""
+        """The most terms that one row can have other than 0: a missing number has its shift, and no slope."""
         return 1 + len(self.predictors)
 
     def terms(self, table: Table) -> Floats:
@@ -56,7 +58,9 @@ class Regression:
         for axis in self.predictors:
             values = table[axis.name][:, None]
             if axis.lows:
-                blocks += [Scale(axis).scaled(values), *[np.isnan(values)] * axis.nullable]
+                blocks.append(Scale(axis).scaled(values))
+                if axis.nullable:
+                    blocks.append(np.isnan(values))
             else:
                 blocks.append(values == np.arange(1, axis.size))
         return np.hstack(blocks, dtype=np.float64)
@@ -104,6 +108,7 @@ def logistic(log_odds: Floats) -> Floats:
 
 
 def _combine(records: Floats, coefficients: Floats) -> Floats:
+    """`records @ coefficients.T`, one term at a time."""
     total = np.zeros((len(records), len(coefficients)))
     for term, coefficient in zip(records.T, coefficients.T, strict=True):
         total += term[:, None] * coefficient

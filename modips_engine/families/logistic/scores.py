@@ -16,7 +16,7 @@ from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Draw
 from modips_engine.families.logistic.regression import Regression, logistic
-from modips_engine.families.procedures.placing import Located
+from modips_engine.families.procedures.pilot import Located
 from modips_engine.families.sanitizer import Sanitizer, Statistic
 from modips_engine.families.scaling import STEPS
 from modips_engine.privacy.accountant import Accountant
@@ -26,7 +26,7 @@ from modips_engine.privacy.journal import Outcome
 _ROUNDS = 5  # of Newton's method in the pilot
 _ROUND_SHARE = Fraction(1, 2 * _ROUNDS)  # for its score, and again for its information
 _CLEAR_SIGNAL = 400  # rows to a unit of noise on the information, below which a pilot does more harm than good
-_STAND_IN_TERMS = 2_000_000
+_STAND_IN_TERMS = 2_000_000  # rows × terms of synthetic covariates, at most
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,10 @@ class Scores:
         return self._sums(privacy, terms, cells, STEPS**2, 1 / 4)
 
     def _sums(self, privacy: Privacy, terms: int, cells: int, most: int, unit: float) -> Statistic:
+        """A row adds at most `most`, of either sign, to at most `terms` of the sums, and nothing to the others.
+
+        That is so at any coefficients, and those come from earlier outcomes alone.
+        """
         columns = [axis.name for axis in (self.regression.outcome, *self.regression.predictors)]
         bounds = Bounds(-self.rows * most, self.rows * most, cells)
         return Statistic("regression", privacy.sums(terms, most, signed=True), bounds, columns, step=unit / STEPS**2)

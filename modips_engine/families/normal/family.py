@@ -11,21 +11,13 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Step, Target, set_size
+from modips_engine.families.fixed_form import Fit, FixedForm, keeping_faults
 from modips_engine.families.normal.likelihood import NormalLikelihood
 from modips_engine.families.normal.moments import Layout, Moments, valid_moments
 from modips_engine.families.normal.posterior import NormalModel
 from modips_engine.families.procedures.parametric import Parametric
-from modips_engine.families.procedures.placing import Located
-from modips_engine.families.sanitizer import (
-    MAX_CELLS,
-    Fit,
-    FixedForm,
-    Statistic,
-    count_rows,
-    rows_share,
-    rows_steps,
-    unkept,
-)
+from modips_engine.families.procedures.pilot import Located
+from modips_engine.families.sanitizer import MAX_CELLS, Statistic, count_rows, rows_steps, share_after_rows
 from modips_engine.families.scaling import Scale
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Privacy
@@ -56,7 +48,7 @@ class Normal(Parametric, FixedForm):
     allocation: Literal["equal", "communal"] | dict[str, PositiveFloat] = "equal"
 
     def faults(self, target: Target) -> list[str]:
-        faults = [*unkept(self.family, target, tables=False), *self._column_faults(target)]
+        faults = [*keeping_faults(self.family, target, keeps_tables=False), *self._column_faults(target)]
         return faults or self._setting_faults(target) or super().faults(target)
 
     def _column_faults(self, target: Target) -> list[str]:
@@ -96,7 +88,8 @@ class Normal(Parametric, FixedForm):
     def parameters(self, target: Target) -> int:
         layout = self._layout(target)
         size = len(layout.scales)
-        return layout.strata * (1 + size + (self.variance is None) * size * (size + 1) // 2) - 1
+        covariances = size * (size + 1) // 2 if self.variance is None else 0
+        return layout.strata * (1 + size + covariances) - 1  # the strata's shares add up to 1
 
     def likelihood(self, target: Target) -> NormalLikelihood:
         return NormalLikelihood(self._model(target))
@@ -109,7 +102,7 @@ class Normal(Parametric, FixedForm):
         statistics = self._statistics(layout, target.privacy, rows)
         steps = rows_steps(accountant) if counted else []
         for name, weight in self._weights(statistics, target.privacy).items():
-            share = weight * (1 - counted * rows_share(target.privacy))
+            share = weight * share_after_rows(target.privacy, counted)
             deviation = self.deviation(accountant, statistics[name], share / target.sets) if name == "count" else None
             purpose = f"the {name} in each stratum" if layout.strata > 1 else f"the {name}"
             cost = float(share * accountant.budget)
@@ -123,7 +116,7 @@ class Normal(Parametric, FixedForm):
             return self.fit_on_grid(NormalLikelihood(model), target, data, accountant, pilot)
         counted = self._counts_rows(model.layout, target.privacy)
         rows = count_rows(data, accountant) if counted else 0
-        share = (1 - counted * rows_share(target.privacy)) / target.sets
+        share = share_after_rows(target.privacy, counted) / target.sets
         measured = self._measure(model.layout, rows, data, accountant, share, target.sets)
         if not counted:
             deviation = measured[0]["count"].deviation * math.sqrt(model.layout.strata / target.sets)
@@ -163,6 +156,7 @@ class Normal(Parametric, FixedForm):
         return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
     def _counts_rows(self, layout: Layout, privacy: Privacy) -> bool:
+        """Whether the row count is settled apart from the strata's counts."""
         return privacy.rows_are_public or self.truncates or layout.strata > _FEW_STRATA
 
     def _statistics(self, layout: Layout, privacy: Privacy, rows: int) -> dict[str, Statistic]:
@@ -174,7 +168,7 @@ class Normal(Parametric, FixedForm):
 
     def _model(self, target: Target) -> NormalModel:
         layout, prior = self._layout(target), self.prior
-        middles, reaches = np.array([(scale.middle, scale.reach) for scale in layout.scales]).T
+        middles, reaches = layout.middles, layout.reaches
 
         def scaled(covariance: Covariance) -> Floats:
             return np.asarray(np.atleast_2d(covariance) / reaches / reaches[:, None])

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from modips_engine.domain.table import Table
 from modips_engine.families.normal.moments import Moments
 from modips_engine.families.normal.posterior import NormalModel, Normals
 from modips_engine.families.procedures.grid import Box
-from modips_engine.families.procedures.placing import Located
+from modips_engine.families.procedures.pilot import Located
 from modips_engine.families.scaling import STEPS
 
 
@@ -65,39 +64,33 @@ class NormalLikelihood:
 
     def locate(self, moments: Moments, deviations: dict[str, float]) -> Located:
         """The posterior's place, from moments whose sums had noise of these `deviations`, by the delta method."""
+        layout = self.model.layout
         [count], [means], [covariance] = moments.counts, moments.means, moments.covariances
         noise = {name: deviation / count for name, deviation in deviations.items()}
         of_mean = np.hypot(noise["mean"], noise.get("count", 0) * means)
         sds = np.sqrt(np.diag(covariance))
-        centre, errors, spreads = [self._middles + self._reaches * means], [of_mean * self._reaches], []
+        centre, errors, spreads = [layout.middles + layout.reaches * means], [of_mean * layout.reaches], []
         if self.model.known is None:
             of_variance = noise["variance"] + noise.get("count", 0) * sds**2 + (2 * np.abs(means) + of_mean) * of_mean
-            partials = _partial_correlations(covariance)[self.model.layout.pairs]
+            partials = _partial_correlations(covariance)[layout.pairs]
             of_product = noise.get("covariance", 0) + of_variance.max()
-            of_partial = of_product / np.outer(sds, sds)[self.model.layout.pairs]
-            centre += [sds * self._reaches, partials]
-            errors += [np.minimum(of_variance / sds / 2, np.sqrt(of_variance)) * self._reaches, of_partial]
+            of_partial = of_product / np.outer(sds, sds)[layout.pairs]
+            centre += [sds * layout.reaches, partials]
+            errors += [np.minimum(of_variance / sds / 2, np.sqrt(of_variance)) * layout.reaches, of_partial]
             sds = np.sqrt(sds**2 + of_variance)
-            spreads = [sds * self._reaches / math.sqrt(2), np.ones(len(partials))]
-        spread = np.concatenate([sds * self._reaches, *spreads]) / math.sqrt(count)
+            spreads = [sds * layout.reaches / math.sqrt(2), np.ones(len(partials))]
+        spread = np.concatenate([sds * layout.reaches, *spreads]) / math.sqrt(count)
         return Located(np.concatenate(centre), np.concatenate(errors), spread)
-
-    @cached_property
-    def _middles(self) -> Floats:
-        return np.array([scale.middle for scale in self.model.layout.scales])
-
-    @cached_property
-    def _reaches(self) -> Floats:
-        return np.array([scale.reach for scale in self.model.layout.scales])
 
     def _scaled(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's mean, and the Cholesky factor of its covariance matrix."""
-        size = len(self._middles)
-        means = (points[:, :size] - self._middles) / self._reaches
+        layout = self.model.layout
+        size = len(layout.scales)
+        means = (points[:, :size] - layout.middles) / layout.reaches
         if self.model.known is not None:
             return means, np.broadcast_to(np.linalg.cholesky(self.model.known), (len(points), size, size))
-        roots = np.eye(size) * (points[:, size : 2 * size] / self._reaches)[:, None]
-        for partial, first, second in zip(points[:, 2 * size :].T, *self.model.layout.pairs, strict=True):
+        roots = np.eye(size) * (points[:, size : 2 * size] / layout.reaches)[:, None]
+        for partial, first, second in zip(points[:, 2 * size :].T, *layout.pairs, strict=True):
             roots[:, second, first] = partial * roots[:, second, second]
             roots[:, second, second] *= np.sqrt(1 - partial**2)
         return means, roots

@@ -28,6 +28,14 @@ class Layout:
         return [scale.axis.name for scale in self.scales]
 
     @cached_property
+    def middles(self) -> Floats:
+        return np.array([scale.middle for scale in self.scales])
+
+    @cached_property
+    def reaches(self) -> Floats:
+        return np.array([scale.reach for scale in self.scales])
+
+    @cached_property
     def nullable(self) -> list[str]:
         return [scale.axis.name for scale in self.scales if scale.axis.nullable]
 
@@ -66,20 +74,24 @@ class Layout:
         return total
 
     def statistics(self, privacy: Privacy, rows: int, known_variance: bool) -> dict[str, Statistic]:
-        """What has to be sanitized. A row is in one stratum, so all strata together cost no more than two."""
+        """What has to be sanitized.
+
+        A row's numbers are whole and within ±STEPS, so each of its products is within ±STEPS². It adds to one stratum's
+        sums only, so all strata together cost as much as one, or at most two under `replace`.
+        """
         columns, grouped = [*(axis.name for axis in self.by), *self.names], self.strata > 1
 
-        def sums(stage: str, terms: int, most: int, signed: bool) -> Statistic:
+        def sums(stage: str, terms: int, most: int, *, signed: bool) -> Statistic:
             sensitivity = privacy.sums(terms, most, signed=signed, grouped=grouped)
-            bounds = Bounds(-rows * most * signed, rows * most, terms * self.strata)
+            bounds = Bounds(-rows * most if signed else 0, rows * most, terms * self.strata)
             return Statistic(stage, sensitivity, bounds, columns, step=1 / most)
 
-        needed = {"count": sums("counts", 1, 1, False)} if grouped or not privacy.rows_are_public else {}
-        needed["mean"] = sums("means", len(self.scales), STEPS, True)
+        needed = {"count": sums("counts", 1, 1, signed=False)} if grouped or not privacy.rows_are_public else {}
+        needed["mean"] = sums("means", len(self.scales), STEPS, signed=True)
         if not known_variance:
-            needed["variance"] = sums("variances", len(self.scales), STEPS**2, False)
+            needed["variance"] = sums("variances", len(self.scales), STEPS**2, signed=False)
             if len(self.scales) > 1:
-                needed["covariance"] = sums("covariances", len(self.pairs[0]), STEPS**2, True)
+                needed["covariance"] = sums("covariances", len(self.pairs[0]), STEPS**2, signed=True)
         return needed
 
 

@@ -26,7 +26,7 @@ class Normals:
         layout = self.layout
         strata = rng.choice(layout.strata, rows, p=self.shares) if layout.strata > 1 else np.zeros(rows, np.intp)
         scaled, pending = np.empty((rows, len(layout.scales))), np.arange(rows)
-        for _ in range(1 + _REDRAWS * self.truncated):
+        for _ in range(1 + _REDRAWS if self.truncated else 1):
             drawn = self.means[strata[pending]]
             for column, noise in enumerate(rng.standard_normal((len(layout.scales), len(pending), 1))):
                 drawn += self.roots[strata[pending], :, column] * noise
@@ -36,7 +36,7 @@ class Normals:
                 break
         values = {scale.axis.name: scale.values(column) for scale, column in zip(layout.scales, scaled.T, strict=True)}
         for bit, name in enumerate(reversed(layout.nullable)):
-            values[name][strata >> bit & 1 == 1] = np.nan
+            values[name][(strata >> bit) & 1 == 1] = np.nan
         return Table({**rows_in_cells(layout.by, strata >> len(layout.nullable), rng).values, **values})
 
 

@@ -23,12 +23,10 @@ from modips_engine.privacy.guarantee import Bounds, Sensitivity
 from modips_engine.privacy.noise import Integers
 from modips_engine.simplex import project
 
+COUNTS_SENSITIVITY = Sensitivity(2, 2)  # whatever the neighbours, and however many rows a unit has
+
 _LOG_STEPS = 2**16  # fixed point: parts of one unit of log(count + 1)
 _LOG_TWO = math.ceil(math.log(2) * _LOG_STEPS)
-
-
-def counts_statistic(blocks: int, bins: int) -> Statistic:
-    return Statistic("posterior", Sensitivity(2, 2), Bounds(0, blocks, bins))
 
 
 def sphc(
@@ -36,7 +34,7 @@ def sphc(
 ) -> list[PointDraw]:
     """Add noise to the histogram's counts."""
     histogram = _histograms(scorer, blocks, data, accountant)
-    statistic = counts_statistic(blocks, scorer.grid.size)
+    statistic = Statistic("posterior", COUNTS_SENSITIVITY, Bounds(0, blocks, scorer.grid.size))
     noisy = [family.measure(accountant, f"draws/{i}", histogram, statistic, Fraction(1, sets)) for i in range(sets)]
     return [_posterior(scorer, project(outcome.estimate, blocks)) for outcome in noisy]
 

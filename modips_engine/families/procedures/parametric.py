@@ -12,23 +12,28 @@ from pydantic import Field
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Draw, Step, Target
-from modips_engine.families.procedures.blocks import counts_statistic, sdd_mc, sphc
+from modips_engine.families.fixed_form import Fit
+from modips_engine.families.procedures.blocks import COUNTS_SENSITIVITY, sdd_mc, sphc
 from modips_engine.families.procedures.grid import Box, Grid, Likelihood, Scorer
 from modips_engine.families.procedures.picks import PointDraw, direct, exponent, sdd
-from modips_engine.families.procedures.placing import Located, natural_bound, standardised_box
-from modips_engine.families.sanitizer import MAX_CELLS, Fit, Sanitizer, count_rows, rows_share, rows_steps
+from modips_engine.families.procedures.pilot import Located, Pilot, pilot_account, pilot_steps, share_after_pilot
+from modips_engine.families.procedures.placing import natural_bound, standardised_box
+from modips_engine.families.sanitizer import MAX_CELLS, Sanitizer, count_rows, rows_steps, share_after_rows
 from modips_engine.privacy.accountant import Accountant
 
 Procedure = Literal["sufficient", "direct", "sdd", "sdd_mc", "sphc"]
-Pilot = Callable[[Accountant], Located]
 
-PILOT_SHARE = Fraction(3, 10)
-
+_MAX_PARAMETERS = 10
 _MAX_BLOCK_SUMS = 20_000_000  # blocks × bins
 _PICK_BINS = (1000, 64, 20, 10, 7, 5)  # to a parameter, by the number of parameters
 _BLOCK_BINS = (32, 12, 8, 6, 5)  # each bin gets noise, so there are fewer
 _PICK_BOUND = 10.0  # a higher bound would clip fewer records, and flatten the posterior more
 _BLOCK_BOUND = 100.0  # here clipping buys no privacy
+_UNUSED_KEYS = {
+    "sufficient": ("box", "grid", "blocks"),
+    "direct": ("blocks", "mechanism"),
+    "sdd": ("blocks", "mechanism"),
+}
 
 
 class Generative(Likelihood, Protocol):
@@ -66,12 +71,9 @@ class Parametric(Sanitizer):
         return self.procedure in ("sdd_mc", "sphc")
 
     def faults(self, target: Target) -> list[str]:
-        unused = [] if self.on_grid else ["box", "grid"]
-        if not self._in_blocks:
-            unused += ["blocks", "mechanism"] if self.on_grid else ["blocks"]
         faults = [
             f"model.{key}: `procedure: {self.procedure}` makes no use of it; remove it"
-            for key in unused
+            for key in _UNUSED_KEYS.get(self.procedure, ())
             if getattr(self, key) is not None
         ]
         if self.procedure in ("sdd", "direct") and self.bounding == "truncate":
@@ -86,14 +88,15 @@ class Parametric(Sanitizer):
             return ["model.procedure: the model has no parameter to put on a grid; use `sufficient`"]
         bins = self._bins(count)
         most = min(MAX_CELLS, _MAX_BLOCK_SUMS // (self.blocks or 1))
-        if count > 10 or bins**count > most:
+        if count > _MAX_PARAMETERS or bins**count > most:
             return [
                 f"model.grid: {bins} bins for each of {count:,} parameters is too large a grid to hold (the limit is "
-                f"{most:,} bins and 10 parameters); lower `grid`, or use a smaller model or another procedure"
+                f"{most:,} bins and {_MAX_PARAMETERS} parameters); lower `grid`, or use a smaller model or another "
+                "procedure"
             ]
-        limits = self.likelihood(target).limits
         if self.box is None:
             return []
+        limits = self.likelihood(target).limits
         if set(self.box) != set(limits):
             return [f"model.box: give a range for each parameter: {'; '.join(limits)}"]
         return [
@@ -104,15 +107,15 @@ class Parametric(Sanitizer):
 
     def plan_grid(self, target: Target, accountant: Accountant, piloted: bool = False) -> list[Step]:
         """The plan of `fit_on_grid`."""
-        rest = accountant.part("grid", 1 - rows_share(target.privacy))
+        rest = accountant.part("grid", share_after_rows(target.privacy))
         return [*rows_steps(accountant), *self.plan_points(target, rest, piloted)]
 
     def plan_points(self, target: Target, accountant: Accountant, piloted: bool) -> list[Step]:
         """The plan of `sanitize_points`."""
-        pilot, count = PILOT_SHARE * piloted, self.parameters(target)
-        steps = [Step("pilot", "the centre and scale of the grid", float(pilot * accountant.budget))] * piloted
+        count = self.parameters(target)
+        steps = pilot_steps(accountant, "the centre and scale of the grid", piloted)
         purpose = f"{self.procedure} on {self._bins(count) ** count:,} bins of the parameters, once for each set"
-        return [*steps, Step("posterior", purpose, float((1 - pilot) * accountant.budget))]
+        return [*steps, Step("posterior", purpose, float(share_after_pilot(piloted) * accountant.budget))]
 
     def fit_on_grid(
         self,
@@ -122,8 +125,9 @@ class Parametric(Sanitizer):
         accountant: Accountant,
         pilot: Callable[[int, Accountant], Located] | None = None,
     ) -> Fit:
+        """The row count, and then `sanitize_points`. The `pilot` is told that count."""
         rows = count_rows(data, accountant)
-        rest = accountant.part("grid", 1 - rows_share(target.privacy))
+        rest = accountant.part("grid", share_after_rows(target.privacy))
         points = self.sanitize_points(model, target, rows, data, rest, partial(pilot, rows) if pilot else None)
         return Fit(target, rows, [partial(_model_at, model, point) for point in points])
 
@@ -137,7 +141,7 @@ class Parametric(Sanitizer):
         pilot: Pilot | None,
     ) -> list[PointDraw]:
         """A sanitized posterior for each set. A `pilot` places the grid first."""
-        own = accountant.part("posterior", 1 - PILOT_SHARE * bool(pilot))
+        own = accountant.part("posterior", share_after_pilot(pilot is not None))
         box = self._public_box(likelihood)
         bins = self._bins(len(box))
         blocks = self.blocks or self._default_blocks(own, target.sets, rows, bins ** len(box))
@@ -149,7 +153,7 @@ class Parametric(Sanitizer):
             return 2 * blocks if self._in_blocks else 1 / exponent(own, target.sets, bound(box))
 
         if pilot:
-            box = standardised_box(pilot(accountant.part("pilot", PILOT_SHARE, "pilot")), likelihood.limits, widening)
+            box = standardised_box(pilot(pilot_account(accountant)), likelihood.limits, widening)
         scorer = Scorer(likelihood, Grid.over(box, bins), bound(box))
         if self._in_blocks:
             return (sphc if self.procedure == "sphc" else sdd_mc)(self, scorer, blocks, target.sets, data, own)
@@ -167,7 +171,7 @@ class Parametric(Sanitizer):
 
     def _default_blocks(self, accountant: Accountant, sets: int, rows: int, bins: int) -> int:
         """Enough draws to stand out of the noise, but about ten rows or more to a block."""
-        noise = accountant.deviation(Fraction(1, sets), counts_statistic(1, bins).sensitivity)
+        noise = accountant.deviation(Fraction(1, sets), COUNTS_SENSITIVITY)
         return max(1, round(min(max(10 * noise * bins**0.5, 30), rows / 10, _MAX_BLOCK_SUMS // bins)))
 
 

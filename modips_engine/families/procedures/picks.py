@@ -25,7 +25,7 @@ _LEAST_PRIOR = -(2**50)  # in fixed point; leaves room for the sums
 
 def exponent(accountant: Accountant, sets: int, bound: float) -> float:
     """The power to which SDD raises the posterior."""
-    price = accountant.pick_price(Fraction(1, sets), REACH * accountant.privacy.rows_moved, exact_law=True)
+    price = accountant.pick_price(Fraction(1, sets), _sensitivity(accountant), exact_law=True)
     return min(1.0, 2 * REACH / bound / price.scale)
 
 
@@ -33,8 +33,8 @@ def sdd(scorer: Scorer, sets: int, data: Confidential, accountant: Accountant) -
     """Pick a bin with probability in proportion to a power, at most 1, of its posterior mass."""
     allowed = np.flatnonzero(np.isfinite(scorer.log_prior))
     scores = cache(lambda: (data.total(scorer.sums) + _fixed_prior(scorer))[allowed])
-    picks = _pick(list(map(str, allowed.tolist())), scores, sets, accountant, least_scale=scorer.per_nat)
-    return [partial(scorer.grid.draw, int(allowed[pick])) for pick in picks]
+    picks = _pick(allowed, scores, sets, accountant, least_scale=scorer.per_nat)
+    return [partial(scorer.grid.draw, pick) for pick in picks]
 
 
 def direct(scorer: Scorer, sets: int, data: Confidential, accountant: Accountant) -> list[PointDraw]:
@@ -45,7 +45,7 @@ def direct(scorer: Scorer, sets: int, data: Confidential, accountant: Accountant
     """
     grid = scorer.grid
     radii = [radius for radius in _RADII if radius < grid.bins / 2]
-    ruled_out = np.where(np.isfinite(scorer.log_prior), 0, -1)
+    ruled_out = np.where(np.isfinite(scorer.log_prior), 0, -1)  # one such bin rounds a cube's mean down to -1
     allowed = np.flatnonzero(_cube_means(ruled_out, grid, radii) == 0)
 
     @cache
@@ -54,27 +54,34 @@ def direct(scorer: Scorer, sets: int, data: Confidential, accountant: Accountant
         expected = _cube_means(data.total(scorer.sums) + _fixed_prior(scorer), grid, radii)
         return (expected + np.minimum(entropy, -_LEAST_PRIOR).astype(np.int64))[allowed]
 
-    picks = _pick(list(map(str, allowed.tolist())), scores, sets, accountant, least_scale=0)
-    winners = [divmod(int(allowed[pick]), grid.size) for pick in picks]
+    picks = _pick(allowed, scores, sets, accountant, least_scale=0)
+    winners = [divmod(pick, grid.size) for pick in picks]
     return [partial(_draw_in_cube, grid, centre, radii[size]) for size, centre in winners]
 
 
 def _pick(
-    names: Sequence[str], scores: Callable[[], Integers], sets: int, accountant: Accountant, least_scale: float
+    allowed: NDArray[np.intp], scores: Callable[[], Integers], sets: int, accountant: Accountant, least_scale: float
 ) -> list[int]:
-    return [
+    """One of the `allowed` candidates for each set. `scores` are theirs alone."""
+    names = [str(candidate) for candidate in allowed.tolist()]
+    picks = [
         accountant.pick(
             f"pick/{index}",
             names,
             scores,
             stage="posterior",
             share=Fraction(1, sets),
-            sensitivity=REACH * accountant.privacy.rows_moved,
+            sensitivity=_sensitivity(accountant),
             exact_law=True,
             least_scale=least_scale,
         )
         for index in range(sets)
     ]
+    return [int(allowed[pick]) for pick in picks]
+
+
+def _sensitivity(accountant: Accountant) -> int:
+    return REACH * accountant.privacy.rows_moved
 
 
 def _fixed_prior(scorer: Scorer) -> Integers:

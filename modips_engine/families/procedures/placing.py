@@ -1,26 +1,16 @@
 """Where the grid lies and how hard a record is clipped. Only public and sanitized values go into either."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Target
 from modips_engine.families.procedures.grid import Box, Grid, Likelihood
+from modips_engine.families.procedures.pilot import Located
 
 _PROBES = 128
 _SPREADS = 4  # a standardised grid reaches this many standard deviations each side of its centre
-
-
-@dataclass(frozen=True)
-class Located:
-    """A pilot's sanitized view of the posterior, one number for each parameter."""
-
-    centre: Floats
-    noise: Floats  # the standard deviation of the pilot's own error
-    spread: Floats  # the posterior's standard deviation
 
 
 def natural_bound(likelihood: Likelihood, target: Target, box: Box, bins: int, most: float) -> float:
