@@ -1,4 +1,4 @@
-"""When two spellings are the same level, token or column name."""
+"""How files spell values, and when two spellings are the same level, token or column name."""
 
 import re
 import unicodedata
@@ -10,6 +10,7 @@ _STRAIGHT = str.maketrans("‘’“”–", "''\"\"-")
 _WHOLE = re.compile(r"([+-]?[0-9]+)[.,]0{1,2}|([+-]?[0-9]+)\.0+")
 _NUMBER = re.compile(r"([+-]?)(?=[.,]?[0-9])0*([0-9]*)(?:(?:\.|,(?![0-9]{3}$))([0-9]*))?")
 
+EXCEL_DAYS = "excel"  # the format of dates that a spreadsheet wrote as its count of days
 BOOLEANS = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "on", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí"], True),
     **dict.fromkeys(["false", "f", "no", "n", "0", "off", "falsch", "faux", "falso", "nein", "non"], False),

@@ -16,6 +16,7 @@ from modips_io.sources.parts import Field, Part, Request, Rows, numbered
 from modips_io.spec.source import SourceSettings
 
 _BATCH_ROWS = 50_000
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 def open_database(request: Request) -> Part:
@@ -72,11 +73,11 @@ def _connected(settings: SourceSettings) -> Iterator[sa.Connection]:
 def _engine(settings: SourceSettings) -> sa.Engine:
     assert settings.url is not None
     written = settings.url.get_secret_value()
-    if unset := [name for name in re.findall(r"\$\{(\w+)\}", written) if name not in os.environ]:
+    if unset := [name for name in _VARIABLE.findall(written) if name not in os.environ]:
         raise InputError(f"source.url: set the environment variable {unset[0]}")
 
     def expanded(text: str) -> str:
-        return re.sub(r"\$\{(\w+)\}", lambda found: os.environ[found[1]], text)
+        return _VARIABLE.sub(lambda found: os.environ[found[1]], text)
 
     try:
         # A password is put in after parsing, so that it needs no escaping.

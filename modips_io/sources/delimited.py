@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 
@@ -16,6 +16,7 @@ from modips_engine.domain.encoding.arrays import one_array
 from modips_engine.errors import InputError
 from modips_io.sources.headers import header_of, header_rank
 from modips_io.sources.parts import (
+    EMPTY,
     MAX_FILE_COLUMNS,
     MAX_LINE_CHARACTERS,
     MAX_TITLE_ROWS,
@@ -47,27 +48,35 @@ class _Layout:
     keeps_empty: bool
 
 
+@dataclass(frozen=True)
+class _Top:
+    """The first lines of a file, split at one separator."""
+
+    separator: str
+    rows: Sequence[Sequence[str]] = field(repr=False)  # the record that would start on each line
+    rank: float
+    first: int  # the row with which the table starts
+
+    @property
+    def merit(self) -> tuple[float, int, int]:
+        """Of two that rank the same, the table that starts higher is the better, and then the wider."""
+        return self.rank, -self.first, len(self.rows[self.first]) if self.rows else 0
+
+
 def open_delimited(opener: Opener, request: Request) -> Part:
     csv.field_size_limit(max(csv.field_size_limit(), 2**30))
-    settings, recoder = request.settings, Recoder(request)
     lines, skipped = _first_lines(opener, request)
     declared = _SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
     if declared:
         lines, skipped = lines[1:], skipped + 1
-    known = settings.separator or (declared and declared[1])
+    known = request.settings.separator or (declared and declared[1])
 
-    tried = []
-    for separator in known or _SEPARATORS:
-        records = [_first_record(lines[start:], separator) for start in range(len(lines))]
-        rows = [
-            [recoder.text(as_bytes(cell)) if not cell.isascii() else cell for cell in row[: MAX_FILE_COLUMNS + 1]]
-            for row in records
-        ]
-        rank, index = header_rank(rows, request)
-        tried.append(((rank, -index, len(rows[index]) if rows else 0), separator, rows, index))
-    _, separator, rows, index = max(tried, key=lambda one: one[0])
+    recoder = Recoder(request)
+    tops = (_top(lines, separator, recoder, request) for separator in known or _SEPARATORS)
+    top = max(tops, key=lambda one: one.merit)
+    separator, rows, index = top.separator, top.rows, top.first
     if not any(cell.strip() for row in rows for cell in row):
-        raise InputError("is empty; give the file that holds the table")
+        raise InputError(EMPTY)
 
     header, written = header_of(rows, index, request)
     skipped += index + written * (1 + sum(cell.count("\n") for cell in rows[index]))
@@ -99,6 +108,12 @@ def _first_lines(opener: Opener, request: Request) -> tuple[list[str], int]:
     if kept and "\0" in kept[0]:
         raise InputError("is not text, nor a format that can be recognised; set `source.format` or `source.encoding`")
     return kept, skipped
+
+
+def _top(lines: Sequence[str], separator: str, recoder: Recoder, request: Request) -> _Top:
+    records = (_first_record(lines[start:], separator)[: MAX_FILE_COLUMNS + 1] for start in range(len(lines)))
+    rows = [[cell if cell.isascii() else recoder.text(as_bytes(cell)) for cell in record] for record in records]
+    return _Top(separator, rows, *header_rank(rows, request))
 
 
 def _first_record(lines: Sequence[str], separator: str) -> list[str]:

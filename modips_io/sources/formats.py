@@ -4,7 +4,7 @@ from pathlib import PurePosixPath
 
 from modips_engine.errors import InputError
 from modips_io.sources.packing import Content
-from modips_io.sources.parts import Part, Request
+from modips_io.sources.parts import EMPTY, Part, Request
 from modips_io.spec.source import Format
 
 _SIGNATURES: dict[bytes, Format] = {
@@ -60,7 +60,7 @@ def _format_of(content: Content, request: Request) -> Format:
     with content.stream() as stream:
         start = stream.read(32)
     if not start:
-        raise InputError("is empty; give the file that holds the table")
+        raise InputError(EMPTY)
     signed = next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None)
     suffix = PurePosixPath(content.name.lower().removesuffix(".gz")).suffix
     text: Format = "fixed" if request.settings.positions else "csv"

@@ -12,7 +12,7 @@ from typing import IO, Any, cast
 from modips_engine.errors import InputError
 from modips_io.sources.files import FileState, is_data
 
-MAX_IN_MEMORY = 2 * 2**30  # for a packed file that is not text, and for a workbook's contents
+_MAX_IN_MEMORY = 2 * 2**30  # of a packed file that is not text
 _ALWAYS_ALLOWED = 128 * 2**20
 _MAX_RATIO = 200
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -57,7 +57,7 @@ class Content:
             held = io.BytesIO()
             while block := stream.read(2**24):
                 held.write(block)
-                if held.tell() > MAX_IN_MEMORY:
+                if held.tell() > _MAX_IN_MEMORY:
                     raise InputError("unpacks to more than 2 GB, and its format cannot be streamed; unpack it first")
             held.seek(0)
             yield held

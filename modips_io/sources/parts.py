@@ -16,6 +16,8 @@ MAX_CELL_BYTES = 1_000_000
 MAX_LINE_CHARACTERS = 4_000_000
 MAX_TITLE_ROWS = 100
 
+EMPTY = "is empty; give the file that holds the table"
+
 _BATCH_CELLS = 10_000_000
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]

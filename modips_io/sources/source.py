@@ -1,32 +1,23 @@
-"""A source whose files are found and whose headers are checked, and its rows batch by batch."""
+"""An opened source, and its rows batch by batch."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeVar
-from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from modips_engine.domain.encoding.encoder import Encoder, needed
+from modips_engine.domain.encoding.encoder import Encoder
 from modips_engine.domain.encoding.reading import Notation
-from modips_engine.domain.spelling import locate
 from modips_engine.domain.table import Table
-from modips_engine.errors import InputError, ModipsError
+from modips_engine.errors import InputError
 from modips_io.sources.bucket import CHANGED
-from modips_io.sources.files import FileState, find_files, twins
-from modips_io.sources.formats import open_part
-from modips_io.sources.packing import Content, contents
-from modips_io.sources.parts import MAX_CELL_BYTES, MAX_FILE_COLUMNS, Part, Request
+from modips_io.sources.files import FileState, find_files
+from modips_io.sources.guard import guarded
+from modips_io.sources.packing import Content
+from modips_io.sources.parts import MAX_CELL_BYTES, Part, Request
 from modips_io.spec import Spec
-from modips_io.spec.document import nearest
-
-T = TypeVar("T")
-
-_DAMAGED = "cannot be read: it is damaged, cut short or in another format; copy it again, or set `source.format`"
 
 
 @dataclass(frozen=True)
@@ -117,49 +108,6 @@ class Source:
             raise InputError(CHANGED) from None
 
 
-def open_source(spec: Spec, *, on_terminal: bool = False) -> Source:
-    """Messages give line numbers and the files' own words only if they are for the curator's terminal."""
-    return open_request(Request(spec.source, needed(spec.columns, spec.privacy.unit), spec.columns, on_terminal))
-
-
-def open_request(request: Request) -> Source:
-    path = request.settings.path
-    if path is None:
-        from modips_io.sources.database import open_database
-
-        return Source(
-            request,
-            (),
-            [guarded("the database", lambda: _opened("the database", open_database(request), None, request))],
-        )
-    if not (files := find_files(path)):
-        raise InputError(f"source.path: there is no data file at {path}; check the path, which is relative to the spec")
-    if pair := twins(files):
-        shown = " and ".join(pair) if request.on_terminal else "`modips check` names the files"
-        raise InputError(
-            f"source.path: {path} seems to hold one table twice, through a link or in two formats ({shown}); "
-            "give a glob that matches one of them, or rename one if they hold different people"
-        )
-
-    def title(name: str) -> str:
-        return name if request.on_terminal or name == path else f"a file in {path}"
-
-    def opened(content: Content) -> Opened:
-        return _opened(title(content.name), open_part(content, request), content, request)
-
-    parts: list[Opened] = []
-    faults: list[str] = []
-    for file in files:
-        try:
-            for content in guarded(title(file.location), partial(contents, file, request.settings.member)):
-                parts.append(guarded(title(content.name), partial(opened, content)))
-        except InputError as error:
-            faults += error.faults
-    if faults:
-        raise InputError(*dict.fromkeys(faults))
-    return Source(request, files, parts)
-
-
 def read_table(spec: Spec, source: Source, progress: Callable[[float], None] | None = None) -> Table:
     """The whole source in the engine's coding."""
     encoder = Encoder(spec.columns, spec.privacy.unit)
@@ -168,57 +116,6 @@ def read_table(spec: Spec, source: Source, progress: Callable[[float], None] | N
         if progress:
             progress(batch.share)
     return encoder.finish()
-
-
-def guarded(title: str, step: Callable[[], T]) -> T:
-    """Run a step of reading. A library's error may quote a cell, so it is dropped whole, and not even chained."""
-    try:
-        return step()
-    except InputError as error:
-        faults = [f"{title}{',' if fault.startswith('line ') else ':'} {fault}" for fault in error.faults]
-    except (ModipsError, ImportError):
-        raise
-    except PermissionError:
-        faults = [f"{title}: may not be read; check its permissions"]
-    except BaseException as error:
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":  # as Rust libraries fail
-            raise
-        faults = [f"{title}: {_DAMAGED}"]
-    raise InputError(*faults)
-
-
-def _opened(title: str, part: Part, content: Content | None, request: Request) -> Opened:
-    header = [one.name for one in part.fields]
-    if len(header) > MAX_FILE_COLUMNS:
-        raise InputError(f"has more than {MAX_FILE_COLUMNS:,} columns; check that it is a table")
-    found = locate(request.names or [name for name in header if name.strip()], header)
-    folders = re.findall(r"([^/=]+)=([^/]*)(?=/)", content.name) if content else []
-    in_folders = locate([name for name in found if not found[name]], [unquote(key) for key, _ in folders])
-    constants = {
-        name: unquote(folders[places[-1]][1]).replace("__HIVE_DEFAULT_PARTITION__", "")
-        for name, places in in_folders.items()
-        if places
-    }
-    absent = [name for name in in_folders if name not in constants]
-    faults = [f"column '{name}' is there more than once; rename one" for name in found if len(found[name]) > 1]
-    if len(absent) == len(found) > 1 and not request.settings.names:
-        faults.append(
-            f"has none of the listed columns ({', '.join(absent)}); check the file and `source.separator`, "
-            "or give `source.names` if it has no header"
-        )
-    else:
-        faults += [_absence(name, header, request) for name in absent]
-    if faults and request.names:
-        raise InputError(*faults)
-    return Opened(title, part, content, {name: at[0] for name, at in found.items() if len(at) == 1}, constants)
-
-
-def _absence(name: str, header: Sequence[str], request: Request) -> str:
-    close = nearest(name, set(header) - set(request.names)) if request.on_terminal else None
-    settings = request.settings
-    where = "`source.names`" if settings.names else "`source.positions`" if settings.positions else "the header"
-    remedy = f"did you mean {close!r}?" if close else "correct its name in the spec, or leave it out"
-    return f"column '{name}' is not in {where}; {remedy}"
 
 
 def _check_lengths(cells: Mapping[str, pa.Array]) -> None:

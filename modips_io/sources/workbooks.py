@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import IO, Any
@@ -16,29 +17,42 @@ from modips_io.sources.packing import check_unpacked_size
 from modips_io.sources.parts import MAX_TITLE_ROWS, Field, Opener, Part, Request, Rows, batch_rows
 
 
+@dataclass(frozen=True)
+class _Sheet:
+    """A sheet that may hold the table."""
+
+    name: str
+    rank: float
+    header: Sequence[str] = field(repr=False)
+    written: bool  # whether the header is in the sheet
+    above: int  # rows above the first record
+
+
 def open_workbook(opener: Opener, request: Request) -> Part:
     """The sheet is the one that the spec names, or else the only one that has the listed columns."""
-    skipped = request.settings.skip_rows or 0
-    tried = []
     with opener() as stream:
         book = _book(stream)
-        for name in _sheets(book, request):
-            sheet = book.get_sheet_by_name(name)
-            top = list(islice(_rows(sheet, skipped), MAX_TITLE_ROWS))
-            rows = [[cell or "" for cell in spelled(row).to_pylist()] for _, row in top]
-            rank, index = header_rank(rows, request)
-            if rank >= 0:
-                header, written = header_of(rows, index, request)
-                tried.append((rank, name, header, top[index][0] - (not written), written))
-    if not tried:
+        sheets = [sheet for name in _sheet_names(book, request) if (sheet := _unless_empty(book, name, request))]
+    if not sheets:
         raise InputError("is empty; give the file, and the `source.sheet`, that holds the table")
-    rank, name, header, above, written = max(tried, key=lambda one: one[0])
-    rivals = [one[1] for one in tried if one[0] == rank]
-    if len(rivals) > 1 and request.names and all(locate(request.names, header).values()):
+    best = max(sheets, key=lambda sheet: sheet.rank)
+    rivals = [sheet.name for sheet in sheets if sheet.rank == best.rank]
+    if len(rivals) > 1 and request.names and all(locate(request.names, best.header).values()):
         raise InputError(f"has several sheets with the listed columns{_shown(rivals, request)}; set `source.sheet`")
-    settled: dict[str, object] = {"sheet": name} if len(tried) > 1 or request.settings.sheet else {}
-    settled |= {} if written else {"names": list(header), "skip_rows": above}
-    return Part([Field(one) for one in header], partial(_read, opener, request, name, above, header), None, settled)
+    settled: dict[str, object] = {"sheet": best.name} if len(sheets) > 1 or request.settings.sheet else {}
+    settled |= {} if best.written else {"names": list(best.header), "skip_rows": best.above}
+    return Part([Field(name) for name in best.header], partial(_read, opener, request, best), settled=settled)
+
+
+def _unless_empty(book: CalamineWorkbook, name: str, request: Request) -> _Sheet | None:
+    skipped = request.settings.skip_rows or 0
+    top = islice(_rows(book.get_sheet_by_name(name), skipped), MAX_TITLE_ROWS)
+    rows = [[cell or "" for cell in spelled(row).to_pylist()] for _, row in top]
+    rank, index = header_rank(rows, request)
+    if rank < 0:
+        return None
+    header, written = header_of(rows, index, request)
+    return _Sheet(name, rank, header, written, skipped + index + written)
 
 
 def _book(stream: IO[bytes]) -> CalamineWorkbook:
@@ -53,7 +67,7 @@ def _book(stream: IO[bytes]) -> CalamineWorkbook:
         raise InputError("is protected by a password; save it without one") from None
 
 
-def _sheets(book: CalamineWorkbook, request: Request) -> list[str]:
+def _sheet_names(book: CalamineWorkbook, request: Request) -> list[str]:
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     wanted = request.settings.sheet
     if wanted is None:
@@ -77,14 +91,12 @@ def _rows(sheet: Any, above: int) -> Iterator[tuple[int, list[Any]]]:
             yield line, margin + row
 
 
-def _read(
-    opener: Opener, request: Request, name: str, above: int, header: Sequence[str], places: Sequence[int]
-) -> Iterator[Rows]:
+def _read(opener: Opener, request: Request, chosen: _Sheet, places: Sequence[int]) -> Iterator[Rows]:
     with opener() as stream:
-        sheet = _book(stream).get_sheet_by_name(name)
-    keeps_empty = request.keeps_empty_rows(header)
-    records = (one for one in _rows(sheet, above) if keeps_empty or any(str(cell).strip() for cell in one[1]))
-    while batch := list(islice(records, batch_rows(len(header)) // 10)):
+        sheet = _book(stream).get_sheet_by_name(chosen.name)
+    keeps_empty = request.keeps_empty_rows(chosen.header)
+    records = (one for one in _rows(sheet, chosen.above) if keeps_empty or any(str(cell).strip() for cell in one[1]))
+    while batch := list(islice(records, batch_rows(len(chosen.header)) // 10)):
         cells = [
             spelled((row[place] if place < len(row) else None for _, row in batch), request.settings.decimal_mark)
             for place in places

@@ -44,6 +44,11 @@ def nearest(word: object, options: Iterable[str]) -> str | None:
     return by_case[close[0]] if close else None
 
 
+def placed(file: object, error: InputError) -> list[str]:
+    """Each fault after the name of the file that has it."""
+    return [f"{file}{',' if fault.startswith('line ') else ':'} {fault}" for fault in error.faults]
+
+
 def parse(text: str) -> tuple[Node, list[tuple[int, str]]]:
     """The tree, and the faults that did not stop its reading, each with its line."""
     builder = _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))

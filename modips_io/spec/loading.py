@@ -12,15 +12,16 @@ from pydantic_core import ErrorDetails
 
 from modips_engine.design import Design
 from modips_engine.errors import InputError
-from modips_io.spec.document import KeyPath, Node, parse
+from modips_io.spec.document import KeyPath, Node, parse, placed
 from modips_io.spec.messages import Fault, explain, path_of
 from modips_io.spec.model import Spec
 from modips_io.spec.scalars import plain_data
 
-MAX_BYTES = 8 * 2**20
+_MAX_BYTES = 8 * 2**20
 REVIEW_KEY = "review"
 _MOST_FAULTS = 60
 _NEED_ONLY_COLUMNS = (("rules",), ("preserve",), ("weight",))
+_RELATIVE_SQLITE = re.compile(r"^sqlite[^:]*:///(?![/$]|file:)")
 _UNREVIEWED = (
     "is still marked for review. What was read off the confidential rows would reveal them: "
     "replace it with public knowledge, or confirm that it is public, then delete the `review` line"
@@ -33,14 +34,15 @@ def load_spec(path: str | Path, *, source: str | None = None, to: str | None = N
     try:
         root, found = parse(_text(path))
     except InputError as error:
-        raise InputError(*(f"{path}{',' if one.startswith('line ') else ':'} {one}" for one in error.faults)) from None
+        raise InputError(*placed(path, error)) from None
 
     folder = path.absolute().parent
     as_text: set[KeyPath] = set()
     for _ in range(2):  # the second time with what must be text, such as a column named 2019, left as it was typed
         data = plain_data(root, as_text)
         marks = _take_marks(data)
-        _place(data, folder, source, to)
+        _place_source(data, folder, source)
+        _place_destination(data, folder, to)
         spec, errors = _validated(Spec, data, folder)
         wants_text = [error for error in errors if error["type"] == "string_type" and error["input"] is not None]
         if not (as_text := {path_of(error, root) for error in wants_text}):
@@ -59,11 +61,11 @@ def load_spec(path: str | Path, *, source: str | None = None, to: str | None = N
 def _text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            raw = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"the spec cannot be read ({error.strerror}); check its path") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"a spec may be at most {MAX_BYTES // 2**20} MB; is this the data file?")
+    if len(raw) > _MAX_BYTES:
+        raise InputError(f"a spec may be at most {_MAX_BYTES // 2**20} MB; is this the data file?")
     try:
         return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError as error:
@@ -84,27 +86,32 @@ def _take_marks(data: dict[str, Any]) -> list[Fault]:
     ]
 
 
-def _place(data: dict[str, Any], folder: Path, source: str | None, to: str | None) -> None:
-    """Make locations absolute: the spec's own from its folder, and their replacements from the working folder."""
-    if not isinstance(data.get("source"), dict) and (source or isinstance(data.get("source"), str)):
-        data["source"] = {"path": data.get("source")}
-    if isinstance(block := data.get("source"), dict):
-        if source and "://" in source and not source.startswith("s3://") and "url" in block:
-            block["url"] = source
-        elif source is not None:
-            block = data["source"] = {key: block[key] for key in block if key not in ("url", "table", "query")}
-            block["path"] = source
-        base = folder if source is None else Path.cwd()
-        if isinstance(pattern := block.get("path"), str) and pattern:
-            whole = _absolute(pattern, base)
-            is_glob = glob.has_magic(pattern) and not os.path.lexists(whole)
-            block["path"] = _absolute(pattern, Path(glob.escape(str(base)))) if is_glob else whole
-        if isinstance(url := block.get("url"), str):
-            block["url"] = SecretStr(re.sub(r"^(sqlite[^:]*:///)(?![/$]|file:)", lambda m: f"{m[1]}{base}/", url))
-    if to is not None:
-        data.setdefault("publish", {})
-    if isinstance(block := data.get("publish"), dict) and isinstance(where := to or block.get("to"), str) and where:
-        block["to"] = _absolute(where, Path.cwd() if to else folder)
+def _place_source(data: dict[str, Any], folder: Path, replacement: str | None) -> None:
+    """Make its location absolute: the spec's own from its folder, and a replacement from the working folder."""
+    block = data.get("source")
+    if not isinstance(block, dict):
+        if not (replacement or isinstance(block, str)):
+            return
+        block = data["source"] = {"path": block}
+    if replacement and "://" in replacement and not replacement.startswith("s3://") and "url" in block:
+        block["url"] = replacement
+    elif replacement is not None:
+        for key in ("url", "table", "query"):
+            block.pop(key, None)
+        block["path"] = replacement
+    base = folder if replacement is None else Path.cwd()
+    if isinstance(pattern := block.get("path"), str) and pattern:
+        whole = _absolute(pattern, base)
+        is_glob = glob.has_magic(pattern) and not os.path.lexists(whole)
+        block["path"] = _absolute(pattern, Path(glob.escape(str(base)))) if is_glob else whole
+    if isinstance(url := block.get("url"), str):
+        block["url"] = SecretStr(_RELATIVE_SQLITE.sub(lambda scheme: f"{scheme[0]}{base}/", url))
+
+
+def _place_destination(data: dict[str, Any], folder: Path, replacement: str | None) -> None:
+    block = data.get("publish") if replacement is None else data.setdefault("publish", {})
+    if isinstance(block, dict) and isinstance(where := replacement or block.get("to"), str) and where:
+        block["to"] = _absolute(where, Path.cwd() if replacement else folder)
 
 
 def _absolute(location: str, base: Path) -> str:

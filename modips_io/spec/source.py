@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, StrictInt, field_validator, model_validator
 
+from modips_engine.domain.spelling import EXCEL_DAYS
 from modips_engine.errors import InputError
 from modips_engine.settings import Settings
 
@@ -33,7 +34,7 @@ def _date_format(pattern: str) -> str:
         year = datetime.datetime.strptime(sample.strftime(pattern), pattern).year
     except (ValueError, re.error):
         year = None
-    if year != sample.year and pattern != "excel":
+    if year != sample.year and pattern != EXCEL_DAYS:
         raise ValueError('must be a strftime pattern with a year, such as "%d/%m/%Y", or excel')
     return pattern
 

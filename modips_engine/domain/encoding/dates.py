@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 
 from modips_engine.domain.columns import Column, as_number
 from modips_engine.domain.encoding.reading import Notation, Reading, Status
-
-EXCEL_DAYS = "excel"  # the format of dates that a spreadsheet wrote as its count of days
+from modips_engine.domain.spelling import EXCEL_DAYS
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: month for month, name in enumerate(_MONTH_NAMES.split(), start=1) for size in (3, 4, 9)}
