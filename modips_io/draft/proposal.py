@@ -44,7 +44,7 @@ def _typed(profile: Profile) -> Proposal:
     if _is_identifier(profile, None if labelled else attempt):
         return Proposal(name, note="it looks like an identifier or free text")
     if labelled:
-        return _categorical(name, profile)
+        return _categorical(name, profile, attempt)
     if not profile.counts:
         return Proposal(name, note="it is empty")
     tokens = {cell for cell in profile.counts if cell.lower() in _USUAL_TOKENS}
@@ -52,7 +52,7 @@ def _typed(profile: Profile) -> Proposal:
         return Proposal(name, {"type": "boolean", **_missing(profile, tokens)}, "the type")
     if attempt and not _holds_codes(profile, attempt):
         return _numeric(name, profile, attempt)
-    return _categorical(name, profile)
+    return _categorical(name, profile, attempt)
 
 
 def _best_attempt(profile: Profile) -> Attempt | None:
@@ -91,9 +91,8 @@ def _missing(profile: Profile, tokens: set[str]) -> dict[str, Any]:
     return {"missing": ""} if profile.empty or profile.declared.declares_missing else {}
 
 
-def _categorical(name: str, profile: Profile) -> Proposal:
+def _categorical(name: str, profile: Profile, attempt: Attempt | None) -> Proposal:
     labels = {value: tidy(label) for value, label in profile.declared.labels.items() if value}
-    attempt = _best_attempt(profile)
     tokens = {cell for cell in profile.counts if cell.lower() in _USUAL_TOKENS or (attempt and cell in attempt.unread)}
     tokens = {cell for cell in tokens if code(cell) not in labels and _may_be_written(cell, profile)}
     counts: Counter[str] = Counter()

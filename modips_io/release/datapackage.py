@@ -19,7 +19,7 @@ _MEDIA_TYPES = {
     "sav": "application/x-spss-sav",
 }
 _NUMERIC_TYPES = {"integer": "integer", "continuous": "number", "date": "date"}
-_LEVEL_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
+_LEVEL_TYPES = {bool: "boolean", int: "integer", str: "string"}
 
 
 def datapackage(manifest: Manifest) -> str:

@@ -9,10 +9,10 @@ from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.columns import Column
 from modips_engine.inference.noisy_counts import TableNoise, column_counts
 
-MOST_BARS = 40
-
-_WIDEST_LABEL = 20
 REACH = 1.96  # deviations on each side of a noisy count
+
+_MOST_BARS = 40
+_WIDEST_LABEL = 20
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,6 @@ def _chart(axis: Axis, column: Column, synthetic: Floats, measured: tuple[Floats
     for code, level in enumerate(column.categories):
         if label := (column.labels or {}).get(level):
             labels[code] = f"{labels[code]} {label}"
-    shown = np.sort(np.argsort(-synthetic, kind="stable")[:MOST_BARS])
+    shown = np.sort(np.argsort(-synthetic, kind="stable")[:_MOST_BARS])
     bars = tuple(Bar(labels[cell], synthetic[cell], measured[0][cell] if measured else None) for cell in shown)
     return Chart(axis.name, column.label, bars, axis.size - len(bars), REACH * measured[1] if measured else None)

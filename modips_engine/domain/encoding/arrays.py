@@ -43,10 +43,11 @@ def as_text(cells: pa.Array) -> pa.Array:
         return pc.replace_substring_regex(cells.cast(pa.string()), r" 00:00:00(\.0+)?$", "")
     with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return cells.cast(pa.string())
-    spelled = [
-        cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell for cell in cells.to_pylist()
-    ]
-    return pa.array([None if cell is None else str(cell) for cell in spelled], pa.string())
+    return pa.array([None if cell is None else _text(cell) for cell in cells.to_pylist()], pa.string())
+
+
+def _text(cell: object) -> str:
+    return cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
 
 
 def as_floats(cells: pa.Array) -> NDArray[np.float64]:
@@ -75,7 +76,7 @@ def _spell(cell: object, decimal: str) -> bytes | None:
         return None
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
         cell = int(cell)
-    text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell).removesuffix(" 00:00:00")
+    text = _text(cell) if isinstance(cell, bytes) else str(cell).removesuffix(" 00:00:00")
     if isinstance(cell, float | np.floating | Decimal):
         # A further zero keeps a number with three decimals from looking like thousands.
         text = text.replace(".", decimal) + "0" * (text[-4:-3] == "." and text[-3:].isdigit())

@@ -1,5 +1,7 @@
 """Numbers written as text, with either decimal mark."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,8 +12,6 @@ from modips_engine.domain.encoding.reading import Notation, Reading, Status
 
 _SPACERS = " '’\u00a0\u202f\u2009"
 _PLAIN = r"^-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?$"
-# With these separators the decimal mark is taken for granted, if the bounds allow both readings or neither.
-_LIKELY_MARK: dict[str | None, str] = {",": ".", ";": ","}
 
 
 def read_numbers(text: pa.Array, column: Column, notation: Notation) -> Reading:
@@ -23,24 +23,37 @@ def read_numbers(text: pa.Array, column: Column, notation: Notation) -> Reading:
     text = _bare(text)
     if notation.decimal:
         return Reading.of(_with_mark(text, notation.decimal))
+    return _with_either_mark(text, column, notation.separator)
 
+
+def _with_either_mark(text: pa.Array, column: Column, separator: str | None) -> Reading:
     point, comma = _with_mark(text, "."), _with_mark(text, ",")
     only = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
     twofold = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
-    fits = {".": _possible(point, column), ",": _possible(comma, column)}
-    settled = fits["."] != fits[","]
-    has = {".": np.abs(point) < np.abs(comma), ",": np.abs(comma) < np.abs(point)}
-    likely = _LIKELY_MARK.get(notation.separator, ".")
-    chosen = {mark: twofold & settled & fits[mark] for mark in ".,"}
-    chosen[likely] |= twofold & ~settled & has[likely]
-    if notation.separator == ",":
-        # Here `1.234` is what it seems, in bounds or not, and `1,234` is thousands unless the bounds object.
-        chosen = {".": twofold & (has["."] | ~chosen[","]), ",": np.zeros_like(twofold)}
-
+    chosen = {mark: twofold & cells for mark, cells in _choices(point, comma, column, separator).items()}
     reading = Reading.of(np.where(only[","] | chosen[","], comma, point))
     reading.status[twofold & ~chosen["."] & ~chosen[","]] = Status.AMBIGUOUS
-    shown, assumed = (frozenset(mark for mark in cells if cells[mark].any()) for cells in (only, chosen))
-    return Reading(reading.values, reading.status, shown, assumed)
+    return replace(
+        reading,
+        shown=frozenset(mark for mark, cells in only.items() if cells.any()),
+        assumed=frozenset(mark for mark, cells in chosen.items() if cells.any()),
+    )
+
+
+def _choices(
+    point: NDArray[np.float64], comma: NDArray[np.float64], column: Column, separator: str | None
+) -> dict[str, NDArray[np.bool_]]:
+    """For each decimal mark, the cells that take it if they have both readings. A cell may take neither."""
+    fits = {".": _possible(point, column), ",": _possible(comma, column)}
+    settled = fits["."] != fits[","]
+    chosen = {mark: settled & fits[mark] for mark in ".,"}
+    written = {".": np.abs(point) < np.abs(comma), ",": np.abs(comma) < np.abs(point)}  # the mark that the cell has
+    if separator == ",":
+        # Here `1.234` is what it seems, in bounds or not, and `1,234` is thousands unless the bounds object.
+        return {".": written["."] | ~chosen[","], ",": np.zeros_like(settled)}
+    likely = "," if separator == ";" else "."
+    chosen[likely] |= ~settled & written[likely]
+    return chosen
 
 
 def _bare(text: pa.Array) -> pa.Array:

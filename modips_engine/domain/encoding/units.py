@@ -45,7 +45,7 @@ def limit_units(table: Table, ids: Sequence[pa.Array], max_rows: int) -> Table:
         return table
 
     names, which = np.unique(found[crowded], return_inverse=True)
-    hashes = hash_array(encoded.dictionary.take(names).to_numpy(zero_copy_only=False), categorize=False)[which]
+    hashes = unit_hashes(encoded.dictionary.take(names))[which]
     for name in sorted(table.values):
         hashes = hash_array(hashes ^ table[name][crowded].astype(np.float64).view(np.uint64))
     hashes = hash_array(hashes + _places(which, hashes, ties=True).astype(np.uint64))
