@@ -53,38 +53,18 @@ def release_warnings(support: Support) -> list[str]:
 
 
 def question_warnings(question: Question, scope: Scope, support: Support) -> list[str]:
-    warnings, names = [], scope.names(question)
-    regression = question if isinstance(question, Regression) else None
-    modelled = regression is not None and regression.logistic and regression.formula.response.name in support.outcomes
-    latent = "latent_class" in support.families and not modelled
-    if not _holds(support.supported, unweighted := replace(scope, weight=None).names(question)):
-        warnings.append(
-            f"This reaches beyond what the model measured: no measured table holds {' × '.join(unweighted)}. The "
-            "relationship may be weakened or absent in the sets, and the interval may miss the truth."
-        )
-    elif not _holds(support.supported, names):
-        warnings.append(
-            f"The model measured this, but not together with the weight, {scope.weight}. The estimate may lean toward "
-            "the unweighted one, and the interval may miss the truth."
-        )
-    elif latent and len(names) > 1 and not _holds(support.preserved, names):
-        warnings.append(
-            f"{' × '.join(names)} was measured, but is not a preserved table. The model shrinks it toward "
-            "independence, so its intervals may cover less often than they claim."
-        )
-    elif latent and isinstance(question, Share) and not _holds(support.preserved, names):
-        warnings.append(
-            "This column is in no preserved table. In a table of many columns, the intervals of such shares cover "
-            "somewhat less often than they claim."
-        )
-    if latent and regression:
+    names, on_outcome = scope.names(question), _regresses_outcome(question, support)
+    latent = "latent_class" in support.families and not on_outcome
+    warnings = _table_warnings(question, scope, support, latent)
+    if latent and isinstance(question, Regression):
         warnings.append(
             "The latent_class model keeps count tables, not regressions. Coefficients may be pulled toward zero, and "
             "their intervals cover less often than they claim."
         )
     if "normal" in support.families and any(map(_needs_shape, (*question.factors, *scope.by, *scope.where))):
         warnings.append("The normal model keeps means and covariances. This holds only if the source is near normal.")
-    if not modelled and len(names) > 1 and any(name in support.outcomes for name in names):
+    ties_outcome = len(names) > 1 and any(name in support.outcomes for name in names)
+    if ties_outcome and not (on_outcome and _main_effects_only(question, scope)):
         warnings.append("The outcome was drawn from a logistic regression. This holds only if that regression fits.")
     return warnings
 
@@ -95,6 +75,53 @@ def near_zero(rows: Floats, names: Collection[str], support: Support) -> NDArray
     if deviation is None:
         deviation = max(margin_deviation(support.noise, [name]) or 0.0 for name in names)
     return np.asarray(rows < NEAR_ZERO * deviation)
+
+
+def _table_warnings(question: Question, scope: Scope, support: Support, latent: bool) -> list[str]:
+    """The gravest way, if any, in which the table of the question's columns was not kept."""
+    names, unweighted = scope.names(question), replace(scope, weight=None).names(question)
+    if not _measured(unweighted, support):
+        return [
+            f"This reaches beyond what the model measured: no measured table holds {' × '.join(unweighted)}. The "
+            "relationship may be weakened or absent in the sets, and the interval may miss the truth."
+        ]
+    if not _measured(names, support):
+        return [
+            f"The model measured this, but not together with the weight, {scope.weight}. The estimate may lean toward "
+            "the unweighted one, and the interval may miss the truth."
+        ]
+    if not latent or _holds(support.preserved, names):
+        return []
+    if len(names) > 1:
+        return [
+            f"{' × '.join(names)} was measured, but is not a preserved table. The model shrinks it toward "
+            "independence, so its intervals may cover less often than they claim."
+        ]
+    if isinstance(question, Share):
+        return [
+            "This column is in no preserved table. In a table of many columns, the intervals of such shares cover "
+            "somewhat less often than they claim."
+        ]
+    return []
+
+
+def _measured(names: Collection[str], support: Support) -> bool:
+    """A regression does not tie its predictors to each other, and as their model `latent_class` need not either."""
+    tables, outcomes = support.supported, set(support.outcomes)
+    if "latent_class" in support.families and len(names) > 1 and outcomes.isdisjoint(names):
+        tables = [table for table in tables if outcomes.isdisjoint(table)]
+    return _holds(tables, names)
+
+
+def _regresses_outcome(question: Question, support: Support) -> bool:
+    return isinstance(question, Regression) and question.logistic and question.formula.response.name in support.outcomes
+
+
+def _main_effects_only(question: Question, scope: Scope) -> bool:
+    """Whether it is a regression of the `logistic` family's form: a slope or shifts for each column, in all rows."""
+    if not isinstance(question, Regression) or scope.by or scope.where:
+        return False
+    return all(len(term) <= 1 and not any(map(_needs_shape, term)) for term in question.formula.terms)
 
 
 def _holds(tables: Sequence[tuple[str, ...]], names: Collection[str]) -> bool:
