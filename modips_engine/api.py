@@ -117,7 +117,8 @@ def _place(given: Any, location: Sequence[str | int], absent: bool) -> str:
     """The argument and keys at which an error lies. Pydantic's locations also name the members of unions."""
     keys = []
     for part in location:
-        if (isinstance(given, dict) and part in given) or (isinstance(given, list) and part in range(len(given))):
-            given = given[part]
+        entries = dict(enumerate(given)) if isinstance(given, list) else given
+        if isinstance(entries, dict) and part in entries:
+            given = entries[part]
             keys.append(str(part))
     return ".".join([*keys, str(location[-1])] if absent else keys).removeprefix("privacy.")

@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from benchmarks.paper.simulation import Population, binary, gaussian, mean_of, simulate, summary
+from benchmarks.paper.simulation import NORMAL_REACH, Population, binary, gaussian, mean_of, simulate, summary
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
+from modips_engine.families.logistic.regression import logistic
 from modips_engine.inference.combining import combine
 
 ROWS = 5000
@@ -40,7 +41,7 @@ def _slope(table: Table) -> tuple[float, float]:
     """Newton's method, with a faint ridge so that a set with a constant outcome still gives an answer."""
     terms, coefficients = np.column_stack([np.ones(len(table)), table["x"]]), np.zeros(2)
     for _ in range(8):
-        fitted = (1 + np.tanh(terms @ coefficients / 2)) / 2
+        fitted = logistic(terms @ coefficients)
         covariance = np.linalg.inv((terms.T * (fitted * (1 - fitted))) @ terms + 1e-6 * np.eye(2))
         coefficients += covariance @ ((table["y"] - fitted) @ terms)
     return coefficients[1], covariance[1, 1]
@@ -62,20 +63,21 @@ def _scenarios() -> Iterator[tuple[str, Population, Any, dict[str, Any]]]:
     slope = Population({"x": number, "y": {"type": "boolean"}}, 1, _regressed, _slope)
     rate = Population({"visits": {"type": "integer", "min": 0, "max": 30}}, 3, _visits, mean_of("visits"))
     correlation = Population({"x": number, "z": number}, 0.5, _paired, _correlation)
-    logistic = {"family": "logistic", "outcome": "y", "covariates": {"family": "normal"}}
+    regression = {"family": "logistic", "outcome": "y", "covariates": {"family": "normal"}}
+    on_grid = ("direct", "sdd", "sdd_mc", "sphc")
     for label, population, model in [
         ("multinomial, a share of 0.3", share, {"family": "multinomial"}),
         ("normal, a mean of 0", mean, {"family": "normal"}),
-        ("logistic, a slope of 1", slope, logistic),
+        ("logistic, a slope of 1", slope, regression),
         ("custom, a Poisson mean of 3", rate, {"family": "custom", "load": f"{__name__}:Poisson"}),
     ]:
-        for procedure in ("sufficient", "direct", "sdd", "sdd_mc", "sphc")[population is rate :]:
+        for procedure in on_grid if population is rate else ("sufficient", *on_grid):
             coarse = {"grid": 16} if procedure in ("direct", "sdd") and population in (mean, slope) else {}
             yield f"{label}: {procedure}", population, model | {"procedure": procedure} | coarse, {}
     normal, candidates = {"family": "normal"}, [{"family": "histogram"}, {"family": "normal"}]
     yield "normal, a correlation of 0.5: sufficient", correlation, normal, {}
     yield "logistic, a slope of 1: latent_class covariates", slope, {"family": "logistic", "outcome": "y"}, {}
-    yield "logistic, a slope of 1: delta = 1e-9", slope, logistic, {"delta": 1e-9}
+    yield "logistic, a slope of 1: delta = 1e-9", slope, regression, {"delta": 1e-9}
     yield "histogram, a share of 0.3: (a)", share, {"family": "histogram", "bootstrap": False}, {}
     yield "histogram, a share of 0.3: (b)", share, {"family": "histogram"}, {}
     yield "normal, a mean of 0: communal", mean, normal | {"allocation": "communal"}, {}
@@ -93,5 +95,5 @@ def coverage_by_procedure(repeats: int, rng: np.random.Generator) -> Iterator[di
         design = population.design(model, 1, 5, "add_remove", **keys)
         results = simulate(population, ROWS, design, repeats, rng)
         figures = summary(combine(*results.synthetic, draws=design.nested), population.truth)
-        widening = figures["half width"] / (1.96 * np.sqrt(results.original[1]).mean())
+        widening = figures["half width"] / (NORMAL_REACH * np.sqrt(results.original[1]).mean())
         yield {"scenario": label, "repeats": repeats, **figures, "times the confidential width": widening}

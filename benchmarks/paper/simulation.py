@@ -16,6 +16,8 @@ from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.journal import MemoryJournal
 from modips_engine.privacy.noise import SeededNoise
 
+NORMAL_REACH = 1.96  # standard errors on each side of a 95% interval
+
 
 @dataclass(frozen=True)
 class Population:
@@ -64,7 +66,7 @@ def coverage(pooled: Pooled, truth: float) -> float:
 
 def lone_coverage(estimates: Floats, variances: Floats, truth: float) -> float:
     """Of the usual interval from one table."""
-    return float(np.mean(np.abs(estimates - truth) <= 1.96 * np.sqrt(variances)))
+    return float(np.mean(np.abs(estimates - truth) <= NORMAL_REACH * np.sqrt(variances)))
 
 
 def summary(pooled: Pooled, truth: float) -> dict[str, float]:

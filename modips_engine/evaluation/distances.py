@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.axis import Axis, Floats, cross_cells
 from modips_engine.domain.table import Table
 from modips_engine.inference.factors import row_weights
 from modips_engine.utility import tables_of
@@ -40,11 +40,9 @@ class _Coded:
     weights: Floats | None
 
     def shares(self, axes: Sequence[Axis]) -> Floats:
-        cells = self.codes[axes[0].name].astype(np.intp)
-        for axis in axes[1:]:
-            cells *= axis.size
-            cells += self.codes[axis.name]
-        totals = np.bincount(cells, self.weights, math.prod(axis.size for axis in axes))
+        shape = [axis.size for axis in axes]
+        cells = cross_cells([self.codes[axis.name] for axis in axes], shape)
+        totals = np.bincount(cells, self.weights, math.prod(shape))
         return np.asarray(totals / totals.sum())
 
 

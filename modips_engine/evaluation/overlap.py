@@ -69,8 +69,8 @@ def overlap(first: Interval, second: Interval) -> float:
 
 def default_regressions(domain: Domain, weight: str | None) -> list[Regression]:
     """A few regressions chosen without the data: the first numeric or two-level columns, on the first simple ones."""
-    factors: list[Factor] = [
-        Number(name, name) if column.numeric else Cells(name, domain.axes[name])
+    factors = [
+        domain.factor(name)
         for name, column in domain.columns.items()
         if name != weight and (column.numeric or 2 <= len(column.categories) <= _FEW_LEVELS)
     ]
@@ -79,7 +79,7 @@ def default_regressions(domain: Domain, weight: str | None) -> list[Regression]:
     regressions = []
     for response in responses[:_DEFAULT_REGRESSIONS]:
         if predictors := [each for each in factors if each != response][:_DEFAULT_PREDICTORS]:
-            left = f"{response.text} == {response.labels[1]}" if isinstance(response, Cells) else response.text
+            left = response.event if isinstance(response, Cells) else response.text
             text = f"{left} ~ {' + '.join(each.text for each in predictors)}"
             terms = ((), *((each,) for each in predictors))
             regressions.append(Regression(Formula(text, response, terms), logistic=isinstance(response, Cells)))

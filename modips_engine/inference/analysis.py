@@ -77,7 +77,7 @@ def _means(question: Mean | Share, scope: Scope, sets: Sequence[Table], support:
         terms, shares = list(_cell_names(question.factors)), estimates.mean(axis=0)
         small |= np.minimum(shares, 1 - shares) < SMALL_SHARE
     figures = _combined(list(product(_groups(scope.by), terms)), estimates, variances, support, level, small)
-    occupied = np.repeat(rows.any(axis=1) | (not scope.by), len(terms))
+    occupied = np.repeat(rows.any(axis=1) if scope.by else [True], len(terms))  # a group that no set has is left out
     figures = [figure for figure, kept in zip(figures, occupied, strict=True) if kept and figure.term]
     return [_within_unit_range(figure) for figure in figures] if isinstance(question, Share) else figures
 

@@ -11,7 +11,7 @@ from modips_engine.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-Figure = float | NDArray[np.float64]  # a float if each set gave one number, else an array of the shape that each gave
+Values = float | NDArray[np.float64]  # a float if each set gave one number, else an array of the shape that each gave
 
 NO_INTERVAL = (
     "One sanitization gives no interval: the variance that the noise adds is estimated from the differences between "
@@ -23,21 +23,21 @@ NO_INTERVAL = (
 class Pooled:
     """Combined estimates. With a single sanitization, whatever needs the between-set variance is NaN."""
 
-    estimate: Figure
-    variance: Figure
-    df: Figure
-    within_variance: Figure
-    between_variance: Figure
+    estimate: Values
+    variance: Values
+    df: Values
+    within_variance: Values
+    between_variance: Values
     sanitizations: int
-    synthesis_variance: Figure | None = None  # this and the next are known only for nested sets
-    sanitization_variance: Figure | None = None
+    synthesis_variance: Values | None = None  # this and the next are known only for nested sets
+    sanitization_variance: Values | None = None
     names: tuple[str, ...] | None = None
 
     @property
-    def standard_error(self) -> Figure:
-        return figure(np.sqrt(self.variance))
+    def standard_error(self) -> Values:
+        return as_values(np.sqrt(self.variance))
 
-    def interval(self, level: float = 0.95) -> tuple[Figure, Figure]:
+    def interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """The ends of the t interval."""
         from scipy.special import stdtrit
 
@@ -46,7 +46,7 @@ class Pooled:
         if self.sanitizations < 2:
             raise InputError(NO_INTERVAL)
         reach = stdtrit(self.df, (1 + level) / 2) * self.standard_error
-        return figure(self.estimate - reach), figure(self.estimate + reach)
+        return as_values(self.estimate - reach), as_values(self.estimate + reach)
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
         """A row for each estimate, with its interval if there is one."""
@@ -87,24 +87,24 @@ def combine(estimates: ArrayLike, variances: ArrayLike, *, draws: int = 1) -> Po
     within, between = variances.mean(axis=0), _sample_variance(groups.mean(axis=1))
     synthesis = _sample_variance(groups.swapaxes(0, 1)).mean(axis=0)
     return Pooled(
-        estimate=figure(estimates.mean(axis=0)),
-        variance=figure(within + between / sanitizations),
+        estimate=as_values(estimates.mean(axis=0)),
+        variance=as_values(within + between / sanitizations),
         df=degrees_of_freedom(sanitizations, within, between / sanitizations),
-        within_variance=figure(within),
-        between_variance=figure(between),
+        within_variance=as_values(within),
+        between_variance=as_values(between),
         sanitizations=sanitizations,
-        synthesis_variance=figure(synthesis) if draws > 1 else None,
-        sanitization_variance=figure(np.maximum(0, between - synthesis / draws)) if draws > 1 else None,
+        synthesis_variance=as_values(synthesis) if draws > 1 else None,
+        sanitization_variance=as_values(np.maximum(0, between - synthesis / draws)) if draws > 1 else None,
     )
 
 
-def degrees_of_freedom(sanitizations: int, within: Figure, added: Figure) -> Figure:
+def degrees_of_freedom(sanitizations: int, within: Values, added: Values) -> Values:
     """For a variance of `within + added`, where `added` is estimated from the sets. Infinite if they all agree."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return figure(np.where(added == 0, np.inf, (sanitizations - 1) * (1 + np.divide(within, added)) ** 2))
+        return as_values(np.where(added == 0, np.inf, (sanitizations - 1) * (1 + np.divide(within, added)) ** 2))
 
 
-def figure(values: ArrayLike) -> Figure:
+def as_values(values: ArrayLike) -> Values:
     array = np.asarray(values, dtype=np.float64)
     return array if array.ndim else float(array)
 

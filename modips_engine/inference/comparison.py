@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modips_engine.inference.combining import Figure, Pooled, combine, degrees_of_freedom, figure
+from modips_engine.inference.combining import Pooled, Values, as_values, combine, degrees_of_freedom
 
 
 def missing_data_rule(estimates: ArrayLike, variances: ArrayLike) -> Pooled:
@@ -21,7 +21,7 @@ def population_synthesis_rule(estimates: ArrayLike, variances: ArrayLike) -> Poo
     """Raghunathan, Reiter and Rubin's rule. A negative variance becomes NaN, so that its interval covers nothing."""
     pooled = combine(estimates, variances)
     variance = (1 + 1 / pooled.sanitizations) * pooled.between_variance - pooled.within_variance
-    return _normal(pooled, figure(np.where(variance < 0, np.nan, variance)))
+    return _normal(pooled, as_values(np.where(variance < 0, np.nan, variance)))
 
 
 def within_only_rule(estimates: ArrayLike, variances: ArrayLike) -> Pooled:
@@ -30,8 +30,8 @@ def within_only_rule(estimates: ArrayLike, variances: ArrayLike) -> Pooled:
     return _normal(pooled, (1 + 2 / pooled.sanitizations) * pooled.within_variance)
 
 
-def _normal(pooled: Pooled, variance: Figure) -> Pooled:
-    return replace(pooled, variance=variance, df=figure(np.full_like(variance, np.inf)))
+def _normal(pooled: Pooled, variance: Values) -> Pooled:
+    return replace(pooled, variance=variance, df=as_values(np.full_like(variance, np.inf)))
 
 
 RULES: dict[str, Callable[[ArrayLike, ArrayLike], Pooled]] = {

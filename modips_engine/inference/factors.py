@@ -30,6 +30,10 @@ class Domain:
     columns: Mapping[str, Column]
     axes: Mapping[str, Axis]
 
+    def factor(self, name: str) -> "Cells | Number":
+        """A column as it stands: its number, or else its levels."""
+        return Number(name, name) if self.columns[name].numeric else Cells(name, self.axes[name])
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -45,6 +49,11 @@ class Cells:
     @property
     def labels(self) -> tuple[str, ...]:
         return self.axis.labels
+
+    @property
+    def event(self) -> str:
+        """What a logistic regression of a column of two levels predicts."""
+        return f"{self.text} == {self.labels[1]}"
 
     def codes(self, table: Table) -> NDArray[Any]:
         return self.axis.codes(table[self.name])

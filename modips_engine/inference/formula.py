@@ -44,8 +44,9 @@ def parse_formula(text: str, domain: Domain) -> Formula:
     sign = parser.take("-") or "+"
     while sign:
         constant = parser.take(r"[01](?=\s*(?:[+-]|$))")
+        adds = (sign == "+") != (constant == "0")  # "+ 0" removes the intercept, as "- 1" does
         for term in [()] if constant else parser.product():
-            if (sign == "+") != (constant == "0"):
+            if adds:
                 terms.setdefault(frozenset(term), term)
             else:
                 terms.pop(frozenset(term), None)
@@ -130,7 +131,7 @@ class _Parser:
         if comparison := self.take("|".join([*COMPARISONS, "="])):
             value = self.need(_VALUE, "a value")
             return self.condition(name, "==" if comparison == "=" else comparison, value)
-        return Number(name, name) if self.domain.columns[name].numeric else Cells(name, self.domain.axes[name])
+        return self.domain.factor(name)
 
     def column_ahead(self) -> str:
         """The longest name that fits, so that one with spaces or hyphens needs no quoting."""

@@ -90,8 +90,7 @@ def regression_of(text: str, domain: Domain, *, logistic: bool) -> Regression:
     formula = parse_formula(text, domain)
     response, column = formula.response, domain.columns[formula.response.name]
     if logistic and isinstance(response, Cells) and len(column.categories) == 2:
-        event = f"{response.text} == {response.labels[1]}"
-        return Regression(replace(formula, text=f"{event} ~{text.partition('~')[2]}".strip()), logistic)
+        return Regression(replace(formula, text=f"{response.event} ~{text.partition('~')[2]}".strip()), logistic)
     zero_or_one = column.type == "integer" and column.lower >= 0 and column.upper <= 1
     binary = isinstance(response, Condition) or (isinstance(response, Number) and zero_or_one)
     if not (binary if logistic else _is_quantity(response, domain)):
@@ -103,11 +102,9 @@ def regression_of(text: str, domain: Domain, *, logistic: bool) -> Regression:
 
 def overview(domain: Domain, scope: Scope) -> list[Question]:
     """The mean of each number, and the shares of every other column."""
-    return [
-        Mean(Number(name, name)) if column.numeric else Share((Cells(name, domain.axes[name]),))
-        for name, column in domain.columns.items()
-        if name != scope.weight and all(name != factor.name for factor in scope.by)
-    ]
+    taken = {scope.weight, *(factor.name for factor in scope.by)}
+    factors = [domain.factor(name) for name in domain.columns if name not in taken]
+    return [Mean(factor) if isinstance(factor, Number) else Share((factor,)) for factor in factors]
 
 
 def _is_quantity(factor: Factor, domain: Domain) -> bool:

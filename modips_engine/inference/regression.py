@@ -42,8 +42,9 @@ def regress(formula: Formula, tables: Sequence[Table], *, logistic: bool, weight
     if min(map(len, tables)) <= len(coefficients):
         raise InputError(f"{formula.text!r} has no fewer coefficients than complete rows. Use fewer terms.")
     estimable = np.ones(len(coefficients), bool)
-    for table in tables if coefficients else ():
-        estimable &= _independent(_matrix(coefficients, table))
+    if coefficients:
+        for table in tables:
+            estimable &= _independent(_matrix(coefficients, table))
     if aliased := [_name(each) for each in compress(coefficients, ~estimable)]:
         notes.append(f"Left out, as other terms determine them in at least one set: {', '.join(aliased)}.")
     if not (coefficients := list(compress(coefficients, estimable))):
@@ -53,10 +54,10 @@ def regress(formula: Formula, tables: Sequence[Table], *, logistic: bool, weight
         _fit(formula.response, table, _matrix(coefficients, table), logistic=logistic, weight=weight)
         for table in tables
     ]
-    if any(separated for _, _, separated in fits):
+    estimates, variances, separated = zip(*fits, strict=True)
+    if any(separated):
         notes.append("In at least one set some terms predict the outcome perfectly, so their coefficients run away.")
-    estimates, variances = (np.array([fit[part] for fit in fits]) for part in (0, 1))
-    return Fits(tuple(map(_name, coefficients)), estimates, variances, tuple(notes))
+    return Fits(tuple(map(_name, coefficients)), np.array(estimates), np.array(variances), tuple(notes))
 
 
 def _comparable(
@@ -88,10 +89,13 @@ def _coefficients(term: Term, formula: Formula, levels: Mapping[Cells, list[int]
     spanned = [set(each) for each in earlier]
     if any(len(each) == 1 and isinstance(each[0], Cells) for each in earlier):
         spanned.append(set())  # all the levels of one factor make an intercept
-    choices: list[Sequence[int | None]] = [
-        levels[factor][int(set(term) - {factor} in spanned) :] if isinstance(factor, Cells) else [None]
-        for factor in term
-    ]
+
+    def codes_of(factor: Factor) -> Sequence[int | None]:
+        if not isinstance(factor, Cells):
+            return [None]
+        return levels[factor][1:] if set(term) - {factor} in spanned else levels[factor]
+
+    choices = [codes_of(factor) for factor in term]
     if math.prod(map(len, choices)) > MAX_COEFFICIENTS:
         raise _too_large(formula)
     return [tuple(zip(term, codes, strict=True)) for codes in product(*choices)]
