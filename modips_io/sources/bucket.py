@@ -72,7 +72,7 @@ class _Object(io.RawIOBase):
 
 @contextmanager
 def _reaching(bucket: str) -> Iterator[None]:
-    from botocore.exceptions import BotoCoreError, ClientError, ParamValidationError
+    from botocore.exceptions import BotoCoreError, ClientError
 
     try:
         yield
@@ -80,7 +80,7 @@ def _reaching(bucket: str) -> Iterator[None]:
         kind = error.response.get("Error", {}).get("Code") if isinstance(error, ClientError) else type(error).__name__
         if kind in ("NoSuchKey", "InvalidRange"):
             raise InputError(CHANGED) from None
-        if kind == "NoSuchBucket" or isinstance(error, ParamValidationError):
+        if kind == "NoSuchBucket":
             raise InputError(f"source.path: there is no bucket '{bucket}'; check its name") from None
         raise ServiceError(
             f"the source's bucket '{bucket}' cannot be read ({kind}); check the AWS endpoint and credentials"

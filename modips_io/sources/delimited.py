@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from modips_engine.domain.encoding.arrays import one_array
 from modips_engine.errors import InputError
-from modips_io.sources.headers import header_of, header_rank
+from modips_io.sources.headers import header_of, header_rank, rows_above
 from modips_io.sources.parts import (
     EMPTY,
     MAX_FILE_COLUMNS,
@@ -79,7 +79,7 @@ def open_delimited(opener: Opener, request: Request) -> Part:
         raise InputError(EMPTY)
 
     header, written = header_of(rows, index, request)
-    skipped += index + written * (1 + sum(cell.count("\n") for cell in rows[index]))
+    skipped += rows_above(index, written, request) + written * sum(cell.count("\n") for cell in rows[index])
     named = max((place + 1 for place, name in enumerate(header) if name.strip()), default=1)
     split = known or len(header) > 1
     layout = _Layout(

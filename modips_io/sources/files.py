@@ -12,6 +12,7 @@ from typing import IO
 from modips_engine.errors import InputError
 from modips_io.sources.bucket import list_objects, open_object
 from modips_io.spec import Spec
+from modips_io.store import split_s3_url
 
 _UNFINISHED = {".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", ".lock"}
 _COMPANIONS = {".md", ".pdf", ".docx", ".html", ".json", ".yaml", ".yml", ".log", ".py", ".r", ".do", ".sps", ".sas"}
@@ -98,7 +99,7 @@ def _state(file: Path) -> Iterator[FileState]:
 
 
 def _in_bucket(url: str) -> Iterator[FileState]:
-    bucket, _, key = url.removeprefix("s3://").partition("/")
+    bucket, key = split_s3_url(url)
     prefix = re.split(r"[*?\[]", key)[0]
     objects = {name: FileState(f"s3://{bucket}/{name}", size, tag) for name, size, tag in list_objects(bucket, prefix)}
     objects = {name: state for name, state in objects.items() if not name.endswith("/")}

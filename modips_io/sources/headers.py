@@ -51,3 +51,12 @@ def header_of(rows: Sequence[Sequence[str]], index: int, request: Request) -> tu
     if not request.names and is_a_record(rows[index], rows[index + 1 :]):
         return [f"column_{place + 1}" for place in range(len(rows[index]))], False
     return rows[index], True
+
+
+def rows_above(index: int, written: bool, request: Request) -> int:
+    """How many of the first rows are no records, given the one with which the table seems to start.
+
+    With `names` and no header, empty rows at the top are judged like any others. If they were passed over, one
+    person's row before them would decide whether they all count.
+    """
+    return 0 if request.settings.names and not written else index + written

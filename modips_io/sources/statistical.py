@@ -1,5 +1,6 @@
 """Stata, SPSS and SAS files, with their labels. What a file declares missing is read as missing."""
 
+import codecs
 import io
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -17,17 +18,26 @@ _READERS = {
     "sas7bdat": pyreadstat.read_sas7bdat,
     "xpt": pyreadstat.read_xport,
 }
+_ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}
 _CARD = 80  # a transport file is made of records of this size
 
 
 def open_statistical(kind: str, opener: Opener, request: Request) -> Part:
-    reader = partial(_READERS[kind], output_format="dict", encoding=request.settings.encoding)
+    reader = partial(_READERS[kind], output_format="dict", encoding=_for_iconv(request.settings.encoding))
     with opener() as stream:
         _, meta = reader(stream, metadataonly=True, **({} if kind == "xpt" else {"user_missing": True}))
         if kind == "xpt":
             _check_whole(stream, meta)
     fields = [_field(name, meta) for name in meta.column_names]
     return Part(fields, partial(_read, opener, reader, meta.column_names, meta.number_rows))
+
+
+def _for_iconv(encoding: str | None) -> str | None:
+    """The library decodes with iconv, which does not know Python's aliases, such as `latin-1`."""
+    if encoding is None:
+        return None
+    name = codecs.lookup(encoding).name.replace("_", "-")
+    return _ICONV_NAMES.get(name, name)
 
 
 def _field(name: str, meta: Any) -> Field:

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 from modips_engine.domain.encoding.arrays import spelled
 from modips_engine.domain.spelling import locate
 from modips_engine.errors import InputError
-from modips_io.sources.headers import header_of, header_rank
+from modips_io.sources.headers import header_of, header_rank, rows_above
 from modips_io.sources.packing import check_unpacked_size
 from modips_io.sources.parts import MAX_TITLE_ROWS, Field, Opener, Part, Request, Rows, batch_rows
 
@@ -52,7 +52,7 @@ def _unless_empty(book: CalamineWorkbook, name: str, request: Request) -> _Sheet
     if rank < 0:
         return None
     header, written = header_of(rows, index, request)
-    return _Sheet(name, rank, header, written, skipped + index + written)
+    return _Sheet(name, rank, header, written, skipped + rows_above(index, written, request))
 
 
 def _book(stream: IO[bytes]) -> CalamineWorkbook:

@@ -76,6 +76,13 @@ def test_a_row_of_empty_cells_is_a_record_only_if_one_could_look_so(tmp_path):
     assert read(tmp_path, "id,x\n,\n7,\n", ONE) == [(None,)]
 
 
+def test_with_no_header_the_first_row_does_not_decide_whether_empty_rows_are_kept(tmp_path):
+    both, records = {"x": ONE["x"], "y": ONE["x"]}, [(None, None), (None, None), (3, 4)]
+    assert read(tmp_path, "1,2\n,\n,\n3,4\n", both, names=["x", "y"]) == [(1, 2), *records]
+    assert read(tmp_path, "\n,\n,\n3,4\n", both, names=["x", "y"]) == records
+    assert read(tmp_path, ",\nx,y\n3,4\n", both, names=["x", "y"]) == [(3, 4)]
+
+
 @pytest.mark.parametrize("space", ["\u3000", "\u2003", "\f"])
 def test_one_row_does_not_decide_whether_rows_of_spaces_are_kept(tmp_path, space):
     content = f"id,x\n1,1\n{space},\n,{space}\n"

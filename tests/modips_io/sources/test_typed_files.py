@@ -95,6 +95,22 @@ def test_value_labels_and_declared_missing_codes(tmp_path, levels, expected):
         assert [cell for (cell,) in read(tmp_path, None, columns, path=path)] == expected
 
 
+@pytest.mark.parametrize("encoding", ["latin-1", "latin_1", "cp1252", "mac-roman", "utf-8-sig"])
+def test_an_encoding_has_the_same_names_as_for_text_files(tmp_path, encoding):
+    stored = "é".encode(encoding.removesuffix("-sig"))
+    pyreadstat.write_dta(pd.DataFrame({"x": ["word" + "?" * len(stored)]}), tmp_path / "data.dta", version=12)
+    content = (tmp_path / "data.dta").read_bytes().replace(b"word" + b"?" * len(stored), b"word" + stored)
+    columns = {"x": {"type": "categorical", "levels": ["wordé"]}}
+    assert read(tmp_path, content, columns, path="data.dta", encoding=encoding) == [("wordé",)]
+
+
+def test_a_sheet_with_no_header_starts_below_the_skipped_rows(tmp_path):
+    pd.DataFrame({"x": [None, None, 3]}).to_excel(tmp_path / "data.xlsx", header=False, index=False)
+    columns, source = {"x": {"type": "integer", "min": 0, "max": 9, "missing": ""}}, {"path": "data.xlsx"}
+    assert read(tmp_path, None, columns, names=["x"], skip_rows=1, **source) == [(None,), (3,)]
+    assert read(tmp_path, None, columns, names=["x"], empty_rows="skip", **source) == [(3,)]
+
+
 def test_the_sheet_is_the_one_that_has_the_columns(tmp_path):
     with pd.ExcelWriter(tmp_path / "data.xlsx") as book:
         pd.DataFrame({"notes": ["sex"]}).to_excel(book, sheet_name="About")

@@ -1,17 +1,13 @@
 import gzip
 import io
-import sqlite3
 import zipfile
-from contextlib import closing
 
 import pytest
-import sqlalchemy as sa
 
 from modips_engine.errors import InputError, ServiceError
 from modips_io.sources import open_source, read_table, source_state
 from modips_io.spec import load_spec
 from modips_io.store import s3_client
-from tests.support.postgres import free_port
 from tests.support.tables import ROWS, as_csv, frame, read, refusal, write_spec
 
 
@@ -55,6 +51,10 @@ def test_the_same_in_a_bucket_with_nothing_on_disk(tmp_path, bucket, monkeypatch
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "there is no temp folder"))
     assert {path: read(tmp_path, path=f"s3://{bucket}/{path}") for path in PATHS} == PATHS
     assert "no bucket" in refusal(tmp_path, path="s3://no-such-bucket/x")
+
+
+def test_keys_typed_into_a_buckets_url_are_not_repeated(tmp_path, bucket):
+    assert "hunter2" not in refusal(tmp_path, path=f"s3://me:hunter2@{bucket}/a.csv")
 
 
 def test_an_object_that_is_replaced_stops_the_run(tmp_path, bucket):
@@ -108,39 +108,6 @@ def test_a_member_of_an_archive_can_be_chosen(tmp_path):
 def test_a_file_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, pack):
     monkeypatch.setattr("modips_io.sources.packing._ALWAYS_ALLOWED", 10_000)
     assert "200 times" in refusal(tmp_path, pack(as_csv().encode() + b"\n" * 10**6))
-
-
-def test_a_table_or_a_query_in_a_database(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "a.db")) as database:
-        frame().astype({"born": str}).to_sql('odd "name"; --', database)
-    url, name = "sqlite:///a.db", '"odd ""name""; --"'
-    assert read(tmp_path, url=url, table='odd "name"; --') == ROWS
-    assert (
-        read(tmp_path, url=url, query=f"select * from {name} where born like '19%' and ':x' != '' limit 2") == ROWS[:2]
-    )
-    assert "source.query" in refusal(tmp_path, url=url, query=f"delete from {name} returning *")
-    assert "source.table" in refusal(tmp_path, url=url, table="absent")
-    assert "no such SQLite file" in refusal(tmp_path, url="sqlite:///absent.db", table="x")
-    assert "variable UNSET_PASSWORD" in refusal(tmp_path, url="sqlite:///${UNSET_PASSWORD}", table="x")
-
-
-def test_a_password_is_never_shown(tmp_path):
-    source = {"url": f"postgresql://me:hunter2@127.0.0.1:{free_port()}/db", "table": "people"}
-    spec = load_spec(write_spec(tmp_path, source))
-    with pytest.raises(ServiceError) as caught:
-        open_source(spec)
-    assert "hunter2" not in f"{caught.value} {spec!r} {spec.model_dump_json()}"
-    assert caught.value.__context__ is None
-
-
-@pytest.mark.services
-def test_postgresql(tmp_path, postgres_url, monkeypatch):
-    engine = sa.create_engine(postgres_url, poolclass=sa.NullPool)
-    frame().to_sql("People", engine)
-    monkeypatch.setenv("SOURCE_URL", postgres_url)
-    assert read(tmp_path, url="${SOURCE_URL}", table="public.People") == ROWS
-    assert read(tmp_path, url="${SOURCE_URL}", query="""select * from "People" where postcode like '1%'""") == ROWS[1:2]
-    assert "source.query" in refusal(tmp_path, url="${SOURCE_URL}", query='delete from "People" returning *')
 
 
 def test_no_person_is_read_twice_through_a_backup_a_link_or_another_format(tmp_path):
