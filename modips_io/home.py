@@ -52,8 +52,16 @@ def staging_folder(release_id: str) -> Path:
     return folder
 
 
+def mlflow_database() -> Path:
+    return home() / "mlflow.db"
+
+
+def mlflow_artifacts() -> Path:
+    return home() / "mlflow-artifacts"
+
+
 def tracking_uri() -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(home() / "mlflow.db")
+    return os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(mlflow_database())
 
 
 def sqlite_uri(path: Path) -> str:

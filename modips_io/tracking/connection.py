@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from modips_engine.errors import ModipsError, ServiceError
-from modips_io.home import home, prepare_environment, sqlite_uri, tracking_uri
+from modips_io.home import mlflow_artifacts, mlflow_database, prepare_environment, sqlite_uri, tracking_uri
 from modips_io.ledger import Ledger
 from modips_io.ledger.locks import wait_for_lock
 
@@ -39,7 +39,7 @@ def connected(ledger: Ledger) -> Iterator[Any]:
         raise ServiceError("MLflow is busy with another command.")
     try:
         if not os.environ.get("MLFLOW_TRACKING_URI"):
-            create_store(home() / "mlflow.db")
+            create_store(mlflow_database())
         elif uri.startswith(("postgresql", "mysql")):
             # MLflow itself would go on trying for minutes.
             sa.create_engine(uri, connect_args={"connect_timeout": _PATIENCE}, poolclass=sa.NullPool).connect().close()
@@ -47,7 +47,7 @@ def connected(ledger: Ledger) -> Iterator[Any]:
     except ModipsError:
         raise
     except Exception as error:
-        place = "MLFLOW_TRACKING_URI" if os.environ.get("MLFLOW_TRACKING_URI") else home() / "mlflow.db"
+        place = "MLFLOW_TRACKING_URI" if os.environ.get("MLFLOW_TRACKING_URI") else mlflow_database()
         kind = getattr(error, "error_code", type(error).__name__)
         raise ServiceError(f"MLflow at {place} failed or cannot be reached ({kind}).") from None
     finally:
@@ -56,7 +56,7 @@ def connected(ledger: Ledger) -> Iterator[Any]:
 
 def artifact_root() -> Path | None:
     """A server keeps artifacts itself. With a bare database, MLflow would put them in the working folder."""
-    return None if tracking_uri().startswith(("http:", "https:", "databricks")) else home() / "mlflow-artifacts"
+    return None if tracking_uri().startswith(("http:", "https:", "databricks")) else mlflow_artifacts()
 
 
 def create_store(path: Path) -> None:
@@ -65,8 +65,9 @@ def create_store(path: Path) -> None:
         return
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    for leftover in path.parent.glob(f"{path.name}.*"):
+    prefix = f".{path.name}.draft-"
+    for leftover in path.parent.glob(f"{prefix}*"):
         leftover.unlink()
-    draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}")
+    draft = path.with_name(prefix + os.urandom(4).hex())  # MLflow keeps an engine for each name that it has opened
     SqlAlchemyStore(sqlite_uri(draft), (path.parent / "mlflow-artifacts").as_uri()).engine.dispose()
     draft.replace(path)

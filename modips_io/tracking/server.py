@@ -1,7 +1,6 @@
 """MLflow's own server, for the UI."""
 
 import os
-import re
 import signal
 import socket
 import subprocess
@@ -10,7 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from modips_engine.errors import InputError, ServiceError
-from modips_io.home import home, tracking_uri
+from modips_io.home import home, mlflow_artifacts, tracking_uri
+from modips_io.urls import without_login
 
 _HOST = "127.0.0.1"
 
@@ -18,7 +18,7 @@ _HOST = "127.0.0.1"
 def remote_ui() -> str | None:
     """The address of the tracking server, without any password, if one is in use."""
     uri = tracking_uri()
-    return re.sub(r"//[^/]*@", "//", uri) if uri.startswith(("http:", "https:")) else None
+    return without_login(uri) if uri.startswith(("http:", "https:")) else None
 
 
 def serve_ui(port: int, ready: Callable[[str], None]) -> None:
@@ -32,7 +32,7 @@ def serve_ui(port: int, ready: Callable[[str], None]) -> None:
     }
     with log.open("w") as output:
         server = subprocess.Popen(
-            [*command, "--no-serve-artifacts", "--default-artifact-root", (home() / "mlflow-artifacts").as_uri()],
+            [*command, "--no-serve-artifacts", "--default-artifact-root", mlflow_artifacts().as_uri()],
             cwd=home(),
             env=os.environ | settings,
             stdout=output,
