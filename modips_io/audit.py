@@ -1,8 +1,6 @@
 """The ledger, MLflow and the stores, held against each other."""
 
-import json
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from modips_engine.errors import ServiceError
@@ -10,7 +8,7 @@ from modips_io.home import default_destination
 from modips_io.ledger import Ledger
 from modips_io.ledger.chain import DamagedLedger
 from modips_io.ledger.history import History
-from modips_io.ledger.recovery import knows, stored_releases
+from modips_io.ledger.recovery import knows, stored_field, stored_releases
 from modips_io.release.verification import verify
 from modips_io.store import Store, open_store
 from modips_io.tracking.connection import connected
@@ -89,7 +87,7 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
         elif (
             all_ours
             or name in names
-            or _field(store, f"{name}/{release_id}/manifest.json", "population") in populations
+            or stored_field(store, f"{name}/{release_id}/manifest.json", "population") in populations
         ):
             yield f"Store: {location} is a release that the ledger lacks. See `modips budget recover`."
     for name in sorted(names):
@@ -98,14 +96,8 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
 
 def _latest_differences(history: History, store: Store, name: str, stored: set[str]) -> Iterator[str]:
     published = [old.id for old in history.releases.values() if store.url(f"{name}/{old.id}") in old.publications]
-    named = _field(store, key := f"{name}/latest.json", "release_id")
+    named = stored_field(store, key := f"{name}/latest.json", "release_id")
     if published and (named or "") < max(published):
         yield f"Store: {store.url(key)} names {named or 'no release'}, and the latest there is {max(published)}."
     elif named and named not in stored and store.read(f"{name}/{named}/manifest.json") is None:
         yield f"Store: {store.url(key)} names {named}, which is not there."
-
-
-def _field(store: Store, key: str, name: str) -> str | None:
-    with suppress(ValueError, LookupError, TypeError):
-        return str(json.loads(store.read(key) or b"{}")[name])
-    return None

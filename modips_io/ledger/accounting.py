@@ -70,6 +70,11 @@ class Standing:
     unit: str | None
     costs: tuple[Cost, ...] = ()
 
+    @classmethod
+    def of(cls, population: str, cap: Cap, privacy: Privacy) -> "Standing":
+        """The terms that a first release would fix."""
+        return cls(population, cap, privacy.neighbours, privacy.unit.column if privacy.unit else None)
+
     def plus(self, cost: Cost) -> "Standing":
         return replace(self, costs=(*self.costs, cost))
 

@@ -25,7 +25,6 @@ class Request:
     cost: Cost
     terms: Standing  # as the spec states them
     store: Store
-    latest: Sequence[str]  # what the store says was published last
     fingerprint: str = field(repr=False)
     again: bool
     flow_run: str | None
@@ -38,8 +37,13 @@ class Busy:
     release_id: str
 
 
-def admit(transaction: Transaction, request: Request, lock: Callable[[str], bool]) -> Release | Busy | BudgetError:
-    """The release that the request is to work on, locked and paid for. A refusal is recorded and returned."""
+def admit(
+    transaction: Transaction, request: Request, latest: Sequence[str], lock: Callable[[str], bool]
+) -> Release | Busy | BudgetError:
+    """The release that the request is to work on, locked and paid for. A refusal is recorded and returned.
+
+    `latest` is what the store says was published last.
+    """
     history, asked = transaction.history, request.terms
     standing = history.standing(asked.population) or asked
     about: dict[str, Any] = standing.terms() | {
@@ -54,7 +58,7 @@ def admit(transaction: Transaction, request: Request, lock: Callable[[str], bool
         transaction.append("refused", None, about | {"reason": str(error)})
         return error
 
-    for release_id in request.latest:
+    for release_id in latest:
         if not knows(history, release_id):
             return refuse(stale_ledger(request.store, request.name, release_id))
 

@@ -1,6 +1,5 @@
 """What the flow and the commands ask of the ledger."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -19,9 +18,12 @@ from modips_io.ledger.locks import try_lock, wait_for_lock
 from modips_io.ledger.recovery import latest_releases, recover
 from modips_io.ledger.run import Run, end_run
 from modips_io.store import Store
+from modips_io.urls import without_login
 
 if TYPE_CHECKING:
     from modips_io.spec import Spec
+
+_NO_REASON = "Give a --reason: it is recorded for the auditor."
 
 
 @dataclass(frozen=True)
@@ -59,37 +61,20 @@ class Ledger:
         on_wait: Callable[[], None] | None = None,
     ) -> Iterator[Run]:
         """Hold the release of this spec and table, reserving its whole cost unless it is paid for already."""
-        design, terms, cost = spec.design, _terms(spec), Cost.of(spec.privacy)
-        flow_run = flow_run and re.sub(r"//[^/]*@", "//", flow_run)  # a URL's password is not for the auditor
-        mark = fingerprint(self.book.fingerprint_key(), spec.name, design, data)
-        while True:
-            latest = latest_releases(store, spec.name)
-            request = Request(spec.name, design, cost, terms, store, latest, mark, again, flow_run)
-            with ExitStack() as locks:
-                with self.book.transaction() as transaction:
-                    self._end_dead_runs(transaction)
-                    answer = admit(transaction, request, lambda name: self._lock(name, locks))
-                    standing = transaction.history.standing(terms.population) or terms
-                if isinstance(answer, BudgetError):
-                    raise answer
-                if isinstance(answer, Release):
-                    with self._running(answer, standing) as run:
-                        near = standing.nearness(cost)
-                        run.near_cap = near is not None
-                        run.warnings = [*_differences(terms, standing), *filter(None, [near])]
-                        if answer.population != terms.population:
-                            run.warnings.append(
-                                f"This release was made for population '{answer.population}'. It draws no new noise, "
-                                f"and counts once against '{terms.population}' as well."
-                            )
-                        yield run
-                    return
-            assert isinstance(answer, Busy)
-            if on_wait:
-                on_wait()
-                on_wait = None
-            if unlock := wait_for_lock(self.book.database, answer.release_id):
-                unlock()
+        terms, cost = _terms(spec), Cost.of(spec.privacy)
+        mark = fingerprint(self.book.fingerprint_key(), spec.name, spec.design, data)
+        request = Request(spec.name, spec.design, cost, terms, store, mark, again, flow_run and without_login(flow_run))
+        with ExitStack() as locks:
+            release, standing = self._admitted(request, locks, on_wait)
+            with self._running(release, standing) as run:
+                near = standing.nearness(cost)
+                run.near_cap, run.warnings = near is not None, _cap_warnings(terms, standing, near)
+                if release.population != terms.population:
+                    run.warnings.append(
+                        f"This release was made for population '{release.population}'. It draws no new noise, "
+                        f"and counts once against '{terms.population}' as well."
+                    )
+                yield run
 
     @contextmanager
     def reopen(self, release_id: str) -> Iterator[Run]:
@@ -131,7 +116,7 @@ class Ledger:
         before = self.history().standing(terms.population) or terms
         after, refusal = before.plus(cost), before.refusal(cost, terms.neighbours, terms.unit)
         near = None if refusal else after.nearness(cost)
-        return Preview(before, after, str(refusal or "") or None, [*_differences(terms, before), *filter(None, [near])])
+        return Preview(before, after, str(refusal) if refusal else None, _cap_warnings(terms, before, near))
 
     def set_cap(self, population: str, epsilon: Decimal | None, delta: Decimal | None, reason: str) -> Standing:
         """Raise or lower a cap. One at or below what is spent closes the population."""
@@ -143,7 +128,7 @@ class Ledger:
         if delta is not None and not (delta.is_finite() and (delta == 0 or Decimal("1e-300") < delta < 1)):
             faults.append("--delta must be a number from 0 to below 1.")
         if not reason.strip():
-            faults.append("Give a --reason: it is recorded for the auditor.")
+            faults.append(_NO_REASON)
         if faults:
             raise InputError(*faults)
         with self.book.transaction() as transaction:
@@ -156,8 +141,29 @@ class Ledger:
         return new
 
     def recover(self, spec: "Spec", store: Store, reason: str) -> list[str]:
-        terms = _terms(spec)
-        return recover(self.book, store, spec.name, terms.population, terms.cap, reason)
+        if not reason.strip():
+            raise InputError(_NO_REASON)
+        return recover(self.book, store, spec.name, _terms(spec), reason)
+
+    def _admitted(
+        self, request: Request, locks: ExitStack, on_wait: Callable[[], None] | None
+    ) -> tuple[Release, Standing]:
+        """Ask until no live run has the release. Its lock then stays in `locks`."""
+        while True:
+            latest = latest_releases(request.store, request.name)
+            with self.book.transaction() as transaction:
+                self._end_dead_runs(transaction)
+                answer = admit(transaction, request, latest, lambda release_id: self._lock(release_id, locks))
+                standing = transaction.history.standing(request.terms.population) or request.terms
+            if isinstance(answer, BudgetError):
+                raise answer
+            if not isinstance(answer, Busy):
+                return answer, standing
+            if on_wait:
+                on_wait()
+                on_wait = None
+            if unlock := wait_for_lock(self.book.database, answer.release_id):
+                unlock()
 
     @contextmanager
     def _running(self, release: Release, standing: Standing) -> Iterator[Run]:
@@ -182,9 +188,7 @@ class Ledger:
 
 
 def _terms(spec: "Spec") -> Standing:
-    budget, privacy = spec.budget, spec.privacy
-    unit = privacy.unit.column if privacy.unit else None
-    return Standing(budget.population, Cap(budget.epsilon, budget.delta), privacy.neighbours, unit)
+    return Standing.of(spec.budget.population, Cap(spec.budget.epsilon, spec.budget.delta), spec.privacy)
 
 
 def _known(history: History, population: str) -> Standing:
@@ -196,10 +200,11 @@ def _known(history: History, population: str) -> Standing:
     )
 
 
-def _differences(terms: Standing, standing: Standing) -> list[str]:
-    if terms.cap == standing.cap:
-        return []
-    return [
-        f"The spec's cap ({terms.cap}) is not the one that holds for population '{standing.population}' "
-        f"({standing.cap}). Only `modips budget set` changes a cap."
-    ]
+def _cap_warnings(stated: Standing, standing: Standing, near: str | None) -> list[str]:
+    warnings = []
+    if stated.cap != standing.cap:
+        warnings.append(
+            f"The spec's cap ({stated.cap}) is not the one that holds for population '{standing.population}' "
+            f"({standing.cap}). Only `modips budget set` changes a cap."
+        )
+    return [*warnings, near] if near else warnings

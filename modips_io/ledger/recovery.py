@@ -1,16 +1,29 @@
 """A lost or stale ledger must not reset the cap: what a store holds is evidence of what was spent."""
 
 import json
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 from modips_engine.errors import BudgetError, InputError, OutputError
 from modips_engine.privacy.guarantee import Privacy
-from modips_io.ledger.accounting import Cap, Cost, Standing
-from modips_io.ledger.book import Book, current_user
+from modips_io.ledger.accounting import Cost, Standing
+from modips_io.ledger.book import Book, Transaction, current_user
 from modips_io.ledger.history import History
 from modips_io.store import Store
+
+_PRIVACY_FIELDS = ("epsilon", "delta", "neighbours", "unit")
+
+
+@dataclass(frozen=True)
+class _Found:
+    """A release as its manifest tells of it."""
+
+    name: str
+    id: str
+    manifest: str
+    cost: Cost
+    terms: Standing
 
 
 def stored_releases(store: Store, name: str = "") -> list[tuple[str, str]]:
@@ -19,13 +32,18 @@ def stored_releases(store: Store, name: str = "") -> list[tuple[str, str]]:
     return [(parts[0], parts[1]) for parts in paths if len(parts) == 3 and parts[2] == "manifest.json"]
 
 
+def stored_field(store: Store, key: str, field: str) -> str | None:
+    """A text field of a JSON file, or None if the file is absent or damaged."""
+    with suppress(ValueError, LookupError, TypeError, RecursionError):
+        value = json.loads(store.read(key) or b"")[field]
+        return value if isinstance(value, str) else None
+    return None
+
+
 def latest_releases(store: Store, name: str) -> list[str]:
     """The release that `latest.json` names; if that file is gone or damaged, all that it could have named."""
-    text = store.read(f"{name}/latest.json")
-    try:
-        return [str(json.loads(text or "")["release_id"])]
-    except (ValueError, LookupError, TypeError):
-        return [release_id for _, release_id in stored_releases(store, name)]
+    named = stored_field(store, f"{name}/latest.json", "release_id")
+    return [named] if named else [release_id for _, release_id in stored_releases(store, name)]
 
 
 def knows(history: History, release_id: str) -> bool:
@@ -43,43 +61,48 @@ def stale_ledger(store: Store, name: str, release_id: str) -> BudgetError:
     )
 
 
-def recover(book: Book, store: Store, name: str, population: str, cap: Cap, reason: str) -> list[str]:
+def recover(book: Book, store: Store, name: str, stated: Standing, reason: str) -> list[str]:
     """Charge the store's releases of this name or this population that the ledger lacks, whatever the cap."""
-    if not reason.strip():
-        raise InputError("Give a --reason: it is recorded for the auditor.")
-    found = []
-    for folder, release_id in sorted(stored_releases(store), key=lambda stored: stored[1]):
-        if not knows(book.history(), release_id):
-            text, privacy, terms = _read_manifest(store, f"{folder}/{release_id}/manifest.json", population, cap)
-            if folder == name or terms.population == population:
-                found.append((folder, release_id, text, Cost.of(privacy), terms))
+    stored = sorted(stored_releases(store), key=lambda each: each[1])
+    unknown = [_read_manifest(store, *each, stated) for each in stored if not knows(book.history(), each[1])]
+    ours = [found for found in unknown if found.name == name or found.terms.population == stated.population]
     with book.transaction() as transaction:
-        found = [item for item in found if not knows(transaction.history, item[1])]
-        for folder, release_id, text, cost, terms in found:
-            standing = transaction.history.standing(terms.population) or terms
-            if (standing.neighbours, standing.unit) != (terms.neighbours, terms.unit) or (
-                cost.delta and not standing.cap.delta
-            ):
-                raise InputError(
-                    f"Release {release_id} cannot be added up with population '{terms.population}': its neighbours "
-                    "or unit column differ, or it has a δ and the cap has none. Nothing was recorded."
-                )
-            place = {"destination": store.location, "location": store.url(f"{folder}/{release_id}"), "manifest": text}
-            why = {"reason": reason, "by": current_user()}
-            body = standing.terms() | {"name": folder, "cost": cost.to_json()} | place | why
-            transaction.append("recovered", release_id, body)
-    return [release_id for _, release_id, *_ in found]
+        lacking = [found for found in ours if not knows(transaction.history, found.id)]
+        for found in lacking:
+            _charge(transaction, store, found, reason)
+    return [found.id for found in lacking]
 
 
-def _read_manifest(store: Store, key: str, population: str, cap: Cap) -> tuple[str, Privacy, Standing]:
+def _charge(transaction: Transaction, store: Store, found: _Found, reason: str) -> None:
+    standing = transaction.history.standing(found.terms.population) or found.terms
+    same_protection = (standing.neighbours, standing.unit) == (found.terms.neighbours, found.terms.unit)
+    if not same_protection or (found.cost.delta and not standing.cap.delta):
+        raise InputError(
+            f"Release {found.id} cannot be added up with population '{standing.population}': its neighbours "
+            "or unit column differ, or it has a δ and the cap has none. Nothing was recorded."
+        )
+    body = standing.terms() | {
+        "name": found.name,
+        "cost": found.cost.to_json(),
+        "destination": store.location,
+        "location": store.url(f"{found.name}/{found.id}"),
+        "manifest": found.manifest,
+        "reason": reason,
+        "by": current_user(),
+    }
+    transaction.append("recovered", found.id, body)
+
+
+def _read_manifest(store: Store, name: str, release_id: str, stated: Standing) -> _Found:
+    """Only the keys that fix the cost are needed. A manifest has no cap, so the spec's stands in."""
+    key = f"{name}/{release_id}/manifest.json"
     try:
         text = (store.read(key) or b"").decode()
-        manifest: dict[str, Any] = json.loads(text, parse_float=Decimal)
-        stated = manifest["privacy"]
-        privacy = Privacy.model_validate({key: stated[key] for key in ("epsilon", "delta", "neighbours", "unit")})
-        terms = Standing(population, cap, privacy.neighbours, privacy.unit.column if privacy.unit else None)
-        return text, privacy, replace(terms, population=str(manifest.get("population", population)))
-    except (ValueError, LookupError, TypeError):
+        manifest = json.loads(text, parse_float=Decimal)
+        privacy = Privacy.model_validate({field: manifest["privacy"][field] for field in _PRIVACY_FIELDS})
+        population = str(manifest.get("population", stated.population))
+    except (ValueError, LookupError, TypeError, RecursionError):
         raise OutputError(
             f"{store.url(key)} cannot be read, so its cost is unknown. Restore that file, and run this again."
         ) from None
+    return _Found(name, release_id, text, Cost.of(privacy), Standing.of(population, stated.cap, privacy))

@@ -2,7 +2,6 @@
 
 import shutil
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
@@ -35,9 +34,12 @@ def test_a_lost_ledger_refuses_until_the_published_releases_are_charged(out, led
     assert spend(ledger, spec("0.1"), to=out).release.supersedes == ledger.releases()[1].id
 
 
-@pytest.mark.parametrize("mishap", [lambda path: path.write_text("{"), Path.unlink])
-def test_a_damaged_or_missing_pointer_hides_nothing(out, ledger, mishap):
-    mishap(out / "survey" / "latest.json")
+@pytest.mark.parametrize("text", [None, "{", "[" * 100_000], ids=["missing", "cut short", "nested"])
+def test_a_damaged_or_missing_pointer_hides_nothing(out, ledger, text):
+    pointer = out / "survey" / "latest.json"
+    pointer.unlink()
+    if text:
+        pointer.write_text(text)
     with pytest.raises(BudgetError, match="which this ledger lacks"):
         spend(ledger, spec(), to=out)
 
