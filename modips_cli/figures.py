@@ -1,4 +1,4 @@
-"""Statistical results as aligned text, which no terminal's width cuts short."""
+"""Results as aligned text. No terminal's width cuts or folds it, so a figure, a name or an id can be copied."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,14 +8,14 @@ from rich.cells import cell_len
 from modips_cli.console import out
 
 
-def show_figures(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+def show_figures(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1, indent: str = "  ") -> None:
     """The first `labels` columns are set to the left, and the others to the right."""
     lines = [header, *rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = [cell + gaps[place] if place < labels else gaps[place] + cell for place, cell in enumerate(line)]
-        out.print(f"  {'  '.join(cells)}".rstrip())
+        out.print((indent + "  ".join(cells)).rstrip())
 
 
 def spell(value: float | str | None, error: float | None = None) -> str:

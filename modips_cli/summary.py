@@ -28,7 +28,8 @@ def show_receipt(receipt: "Receipt", as_json: bool) -> None:
 
     cost = guarantee(release.cost.epsilon, release.cost.delta)
     utility = ", ".join(f"{figure} {value:.3f}" for figure, value in (release.utility or {}).items())
-    place = shlex.quote(receipt.location or str(staging_folder(release.id)))
+    folder = receipt.location or str(staging_folder(release.id))
+    place = shlex.quote(folder)
     if receipt.location:
         out.print(f"Release {release.id} of {release.name} is published, with {len(receipt.sets)} sets.")
         out.print(f"  Location  {receipt.location}")
@@ -38,7 +39,7 @@ def show_receipt(receipt: "Receipt", as_json: bool) -> None:
     out.print(f"  Budget    {spending(receipt.standing)}")
     out.print(f"  Utility   {utility} (0 is best; the report gives their noise)")
     out.print("Next:")
-    out.print(f"  Read      {receipt.location or staging_folder(release.id)}/report.html")
+    out.print(f"  Read      {folder}/report.html")
     out.print(f"  Analyze   modips analyze {place}")
     out.print(f"  Verify    modips verify {place}" if receipt.location else f"  Publish   modips approve {release.id}")
 

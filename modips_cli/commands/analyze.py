@@ -1,4 +1,4 @@
-"""`modips analyze`."""
+"""`modips analyze`"""
 
 import re
 from dataclasses import asdict
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from modips_cli.arguments import AsJson, ReleaseLocation, Unweighted
 from modips_cli.console import err, out, print_json
 from modips_cli.figures import show_figures, spell, weighting
 from modips_engine.errors import InputError
@@ -20,7 +21,7 @@ _TITLES = {"mean": "Mean of", "share": "Share of", "linear": "Linear regression"
 
 
 def analyze(
-    release: Annotated[str, typer.Argument(help="The location that `modips release` printed: a folder or s3:// URL.")],
+    release: ReleaseLocation,
     mean: Annotated[Several, typer.Option(metavar="COLUMN", help="The mean of a number.")] = None,
     share: Annotated[
         Several, typer.Option(metavar="COLUMN", help="The shares of a column, of 'a:b', or of 'age >= 65'.")
@@ -32,8 +33,8 @@ def analyze(
     by: Annotated[Several, typer.Option(metavar="COLUMN", help="Answer within each level or bin of this.")] = None,
     where: Annotated[Several, typer.Option(metavar="CONDITION", help="Use only rows such as 'age >= 18'.")] = None,
     level: Annotated[float, typer.Option(help="The confidence level of the intervals.")] = 0.95,
-    unweighted: Annotated[bool, typer.Option("--unweighted", help="Ignore the release's survey weight.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+    unweighted: Unweighted = False,
+    as_json: AsJson = False,
 ) -> None:
     """Means, shares and regressions, combined over the sets.
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from modips_cli.arguments import AsJson
 from modips_cli.console import out, print_json
 from modips_cli.running import prefect_session
 from modips_cli.summary import show_receipt
@@ -15,7 +16,7 @@ from modips_io.home import staging_folder
 def approve(
     release_id: Annotated[str | None, typer.Argument(help="Without it, list the releases that wait.")] = None,
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Who approves. [default: user@host]")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Publish a release that `publish.hold` kept back."""
     from modips_io.ledger import open_ledger
@@ -29,7 +30,10 @@ def approve(
     ]
     lines = "\n".join("  ".join(each.values()) for each in waiting) or "No release waits for approval."
     if release_id is None:
-        print_json(waiting) if as_json else out.print(lines)
+        if as_json:
+            print_json(waiting)
+        else:
+            out.print(lines)
         return
 
     release_id = PurePath(release_id).name  # the folder in which it is held will do too

@@ -1,9 +1,10 @@
-"""`modips audit`: the ledger, MLflow and the stores, held against each other."""
+"""`modips audit`"""
 
 from typing import Annotated
 
 import typer
 
+from modips_cli.arguments import AsJson
 from modips_cli.console import out, print_json
 from modips_engine.errors import OutputError, ServiceError
 
@@ -11,7 +12,7 @@ from modips_engine.errors import OutputError, ServiceError
 def audit(
     to: Annotated[list[str] | None, typer.Option(help="Also search this location for releases. Repeatable.")] = None,
     rebuild: Annotated[bool, typer.Option("--rebuild", help="First rebuild MLflow's runs from the ledger.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Hold the ledger, MLflow and the published releases against each other, and name each difference."""
     from modips_io.audit import audit as compare

@@ -1,13 +1,15 @@
-"""`modips budget`: what each population has spent."""
+"""`modips budget`"""
 
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
+from modips_cli.arguments import AsJson, SpecPath
 from modips_cli.console import out, print_json
+from modips_cli.figures import show_figures
 from modips_engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ app = typer.Typer(cls=_ShowByDefault, help="Show the spending of each population
 @app.command()
 def show(
     population: Annotated[str | None, typer.Argument(help="Also list this population's releases.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show the spending of each population. This is what `modips budget` does alone."""
     from modips_io.ledger import open_ledger
@@ -45,7 +47,7 @@ def show(
     if not standings:
         out.print("Nothing has been spent.")
         return
-    _print_table(
+    _show_table(
         ("Population", "Releases", "Spent ε", "Remaining ε", "Cap ε", "Cap δ"),
         [
             (one.population, one.releases, *map(plain, (one.spent, one.remaining, one.cap.epsilon, one.cap.delta)))
@@ -58,7 +60,7 @@ def show(
             (one.id, one.name, plain(one.cost.epsilon), plain(one.cost.delta), one.status)
             for one in history.charged_to(population)
         ]
-        _print_table(("Release", "Name", "ε", "δ", "Status"), rows)
+        _show_table(("Release", "Name", "ε", "δ", "Status"), rows)
         for change in records[0]["cap_changes"]:
             out.print("{at:.10}: {by} set the cap to ε = {epsilon:g}, δ = {delta:g}: {reason}".format_map(change))
 
@@ -81,7 +83,7 @@ def set_cap(
 
 @app.command()
 def recover(
-    spec: Path,
+    spec: SpecPath,
     reason: Reason,
     to: Annotated[str | None, typer.Option(help="Where the releases are, if not where the spec says.")] = None,
 ) -> None:
@@ -146,9 +148,5 @@ def _record(standing: "Standing", history: "History") -> dict[str, Any]:
     }
 
 
-def _print_table(header: tuple[str, ...], rows: list[tuple[Any, ...]]) -> None:
-    """Never cut or folded, so that a name or an id can be copied."""
-    lines = [[str(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        out.print("  ".join(map(str.ljust, line, widths)).rstrip())
+def _show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    show_figures(header, [[str(cell) for cell in row] for row in rows], labels=len(header), indent="")

@@ -1,10 +1,10 @@
-"""`modips check`: read and validate the source, and spend nothing."""
+"""`modips check`"""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from modips_cli.arguments import OtherSource, SpecPath
 from modips_cli.console import err, out, print_json, progress
 
 if TYPE_CHECKING:
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 
 def check(
-    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The release spec.")],
-    source: Annotated[str | None, typer.Option(metavar="PATH", help="Read this instead of the spec's source.")] = None,
+    spec: SpecPath,
+    source: OtherSource = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the count of every level and bin as JSON.")] = False,
 ) -> None:
     """Read and validate the source. It spends nothing, and what it shows is confidential."""

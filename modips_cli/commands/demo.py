@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from modips_cli.arguments import AsJson
 from modips_cli.commands.release import run_release
 from modips_cli.console import err, out
 from modips_cli.summary import show_receipt
@@ -18,7 +19,7 @@ from modips_io.home import prepare_environment
 
 def demo(
     folder: Annotated[Path, typer.Argument(help="Where the demo keeps everything.")] = Path("modips-demo"),
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Release a real public-domain table, on a ledger of its own."""
     folder = folder.absolute()

@@ -1,12 +1,12 @@
-"""`modips evaluate`."""
+"""`modips evaluate`"""
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from modips_cli.arguments import AsJson, OtherSource, ReleaseLocation, SpecPath, Unweighted
 from modips_cli.console import out, print_json, progress
 from modips_cli.figures import show_figures, spell, weighting
 from modips_engine.errors import InputError
@@ -24,17 +24,17 @@ _NOTICE = (
 
 
 def evaluate(
-    spec: Annotated[Path, typer.Argument(help="The release spec.")],
-    release: Annotated[str, typer.Argument(help="The location that `modips release` printed.")],
-    source: Annotated[str | None, typer.Option(metavar="PATH", help="Read this instead of the spec's source.")] = None,
+    spec: SpecPath,
+    release: ReleaseLocation,
+    source: OtherSource = None,
     linear: Annotated[
         list[str] | None, typer.Option(metavar="FORMULA", help="A linear regression to compare: 'y ~ a + b'.")
     ] = None,
     logistic: Annotated[
         list[str] | None, typer.Option(metavar="FORMULA", help="A logistic regression to compare.")
     ] = None,
-    unweighted: Annotated[bool, typer.Option("--unweighted", help="Ignore the release's survey weight.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+    unweighted: Unweighted = False,
+    as_json: AsJson = False,
 ) -> None:
     """Compare a release exactly with its source. The results are confidential."""
     from modips_engine.evaluation.evaluation import compare

@@ -1,4 +1,4 @@
-"""`modips init`: draft a spec from a data file."""
+"""`modips init`"""
 
 import os
 import shlex

@@ -1,20 +1,20 @@
 """`modips plan`"""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.table import Table
 
+from modips_cli.arguments import AsJson, SpecPath
 from modips_cli.console import err, out, print_json
 from modips_cli.summary import guarantee, spending
 
 
 def plan(
-    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The release spec.", readable=False)],
+    spec: SpecPath,
     rows: Annotated[int, typer.Option(min=1, max=10**12, help="Roughly how many rows the source has.")] = 30_000,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show what a release would cost, without reading the data."""
     from modips_cli.sizing import size_of

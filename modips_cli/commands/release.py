@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from modips_cli.arguments import AsJson, OtherSource, SpecPath
 from modips_cli.running import prefect_session
 from modips_cli.summary import show_receipt
 
@@ -13,15 +14,15 @@ if TYPE_CHECKING:
 
 
 def release(
-    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The release spec.", readable=False)],
-    source: Annotated[str | None, typer.Option(metavar="PATH", help="Read this instead of the spec's source.")] = None,
+    spec: SpecPath,
+    source: OtherSource = None,
     to: Annotated[str | None, typer.Option(metavar="LOCATION", help="Publish to this folder or s3:// URL.")] = None,
     again: Annotated[bool, typer.Option("--again", help="Pay for a fresh release of unchanged data.")] = False,
     dask: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Work on the Dask cluster of this scheduler, or on a `local` one."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Spend budget and publish synthetic sets."""
     show_receipt(run_release(spec, source, to, again, dask), as_json)

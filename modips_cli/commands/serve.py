@@ -44,15 +44,17 @@ def serve(
 def _load(paths: list[Path]) -> dict[Path, "Spec"]:
     from modips_io.spec import load_spec
 
-    specs, faults = dict[Path, "Spec"](), list[str]()
+    specs: dict[Path, Spec] = {}
+    faults: list[str] = []
     for path in dict.fromkeys(path.absolute() for path in paths):
         try:
             spec = load_spec(path)
         except InputError as error:
             faults += error.faults
             continue
-        for other in (other for other, each in specs.items() if each.name == spec.name):
-            faults.append(f"{other} and {path} are both named '{spec.name}'. Give each spec its own `name`.")
+        for other, earlier in specs.items():
+            if earlier.name == spec.name:
+                faults.append(f"{other} and {path} are both named '{spec.name}'. Give each spec its own `name`.")
         specs[path] = spec
     if faults:
         raise InputError(*faults)

@@ -1,4 +1,4 @@
-"""`modips ui`: the MLflow UI, on loopback."""
+"""`modips ui`"""
 
 from typing import Annotated
 

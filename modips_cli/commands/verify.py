@@ -1,16 +1,13 @@
-"""`modips verify`."""
+"""`modips verify`"""
 
-from typing import Annotated
-
-import typer
-
+from modips_cli.arguments import AsJson, ReleaseLocation
 from modips_cli.console import out, print_json
 from modips_engine.errors import OutputError
 
 
 def verify(
-    release: Annotated[str, typer.Argument(help="The location that `modips release` printed: a folder or s3:// URL.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    release: ReleaseLocation,
+    as_json: AsJson = False,
 ) -> None:
     """Check every file of a published release against its manifest."""
     from modips_io.release import verification
