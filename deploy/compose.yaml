@@ -84,7 +84,7 @@ services:
       start_period: 1m
 
   store:
-    image: versity/versitygw:latest  # pin the version that you have tried
+    image: versity/versitygw:v1.10.0
     restart: unless-stopped
     command: [--port, ":7070", posix, /buckets]
     environment:

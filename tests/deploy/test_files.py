@@ -25,6 +25,11 @@ def test_compose_publishes_ports_on_loopback_only():
     assert all(port.startswith("127.0.0.1:") for port in ports)
 
 
+def test_compose_names_a_version_of_every_image():
+    images = [service["image"] for service in COMPOSE["services"].values() if "build" not in service]
+    assert images and all(re.search(r":v?\d", image) for image in images)
+
+
 def test_compose_takes_every_secret_from_the_environment_with_no_default():
     secrets = [
         value
