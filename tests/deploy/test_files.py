@@ -93,7 +93,8 @@ def test_the_bucket_policy_allows_the_calls_that_the_store_makes_and_no_more():
     } | dict.fromkeys(
         ["put_object", "create_multipart_upload", "upload_part", "complete_multipart_upload"], "s3:PutObject"
     )
-    calls = re.findall(r'client\.(?:get_paginator\(")?(\w+)', (ROOT / "modips_io/store/s3.py").read_text())
+    code = "".join(path.read_text() for path in ROOT.glob("modips_io/store/s3*.py"))
+    calls = re.findall(r'client\.(?:get_paginator\(")?(\w+)', code)
     statements = json.loads((DEPLOY / "bucket-policy.json").read_text())["Statement"]
     allowed = [each for each in statements if each["Effect"] == "Allow"]
     assert {action for each in allowed for action in each["Action"]} == {needs[call] for call in calls}

@@ -4,6 +4,7 @@ import os
 import secrets
 import tempfile
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -53,9 +54,7 @@ def test_ticks_and_new_files_make_releases_and_a_file_being_written_makes_none(t
         ]
     (tmp_path / "inbox").mkdir()
 
-    def ended(name):
-        return [run["state_type"] for run in prefect.flow_runs(server, name) if run["end_time"]]
-
+    ended = partial(prefect.ended, server)
     log, command = tmp_path / "log", [SCRIPT, state, *specs, "--settle", 4]
     with still_being_written(tmp_path / "growing.csv"), running(command, log, env=environment) as until:
         until(lambda: "Serving growing" in log.read_text())

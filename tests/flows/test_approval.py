@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from tests.support import prefect
@@ -34,7 +36,7 @@ def test_a_held_release_is_published_only_by_approve(tmp_path, prefect_api):
 @pytest.mark.usefixtures("prefect_api")
 def test_sets_that_changed_while_held_cannot_be_approved(tmp_path):
     held = modips("release", write_survey(tmp_path, publish={"hold": True}), "--json").json
-    with open(held["held"] + "/sets/set-01.parquet", "ab") as file:  # noqa: PTH123
+    with Path(held["held"], "sets/set-01.parquet").open("ab") as file:
         file.write(b"edited")
     assert modips("approve", held["release_id"]).code == 4
     assert releases()[0].approval is None

@@ -178,7 +178,6 @@ def test_a_release_is_published_while_mlflow_is_down_and_the_next_run_fills_it_i
     with socket.socket() as deaf, monkeypatch.context() as patch:
         deaf.bind(("127.0.0.1", 0))
         patch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{deaf.getsockname()[1]}")
-        patch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
         result = modips("release", spec)
     assert result.code == 0 and "Warning: " in result.stderr
     assert modips("release", spec, "--json").json["reused"]

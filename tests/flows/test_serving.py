@@ -15,7 +15,8 @@ from werkzeug.serving import make_server
 from flows.server import Server
 from tests.support import prefect
 from tests.support.background import running
-from tests.support.cli import EXECUTABLE, modips
+from tests.support.cli import EXECUTABLE, modips, plant_namesakes
+from tests.support.prefect import ended
 from tests.support.survey import releases, spent, survey, write_spec, write_survey
 
 
@@ -55,15 +56,9 @@ def published(name):
     return [release for release in releases(name) if release.publications]
 
 
-def ended(server, name):
-    return [run["state_type"] for run in prefect.flow_runs(server, name) if run["end_time"]]
-
-
 @pytest.mark.services
 def test_serve_catches_up_takes_outside_events_and_pays_at_each_tick_if_told_to(tmp_path, home, webhook):
-    (tmp_path / "flows").mkdir()
-    for name in ("tasks.py", "flows/__init__.py"):
-        (tmp_path / name).write_text("raise SystemExit('the wrong module was imported')")
+    environment = plant_namesakes(tmp_path)
     watched = write_survey(tmp_path, name="watched", schedule={"on_new_data": True})
     outside = write_spec(tmp_path, name="outside")
     one_release = {"population": "always-people", "epsilon": 1}
@@ -71,7 +66,6 @@ def test_serve_catches_up_takes_outside_events_and_pays_at_each_tick_if_told_to(
 
     def serving(*specs):
         command = [EXECUTABLE, "serve", *(spec.name for spec in specs), "--settle", 1, "--port", 0]
-        environment = os.environ | {"PYTHONPATH": ".", "PREFECT_HOME": ""}
         return running(command, tmp_path / "log", cwd=tmp_path, env=environment)
 
     def its_server(until):

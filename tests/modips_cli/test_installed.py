@@ -1,6 +1,5 @@
 """The package as users get it, outside the checkout. It needs uv and the package index."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.cli import modips_process
+from tests.support.cli import modips_process, plant_namesakes
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,9 +25,6 @@ def test_the_demo_runs_from_a_wheel_and_from_git(tmp_path):
         options = ["--python", tmp_path / "venv", "--compile-bytecode", "--reinstall-package", "modips"]
         uv("pip", "install", *options, package)
         folder = tmp_path / name
-        (folder / "flows").mkdir(parents=True)
-        for module in ("tasks.py", "flows/__init__.py"):
-            (folder / module).write_text("raise SystemExit('the wrong module was imported')")
-        environment = os.environ | {"PYTHONPATH": "."}
+        environment = plant_namesakes(folder)
         result = modips_process("demo", "--json", executable=tmp_path / "venv/bin/modips", cwd=folder, env=environment)
         assert [Path(path).is_file() for path in result.json["sets"]] == [True] * 5

@@ -1,4 +1,3 @@
-import os
 import re
 import sys
 from pathlib import Path
@@ -7,7 +6,7 @@ import pytest
 import typer
 
 from modips_cli.main import app
-from tests.support.cli import EXECUTABLE, modips, modips_process
+from tests.support.cli import EXECUTABLE, modips, modips_process, plant_namesakes
 from tests.support.survey import write_spec
 
 SERVICES = {"prefect", "mlflow", "great_expectations", "statsmodels", "boto3", "scipy.stats"}
@@ -37,10 +36,7 @@ def test_a_usage_error_exits_2():
 
 
 def test_the_users_own_tasks_and_flows_are_not_picked_up(tmp_path):
-    (tmp_path / "flows").mkdir()
-    for name in ("tasks.py", "flows/__init__.py", "expectations.py"):
-        (tmp_path / name).write_text("raise SystemExit('the wrong module was imported')")
-    result = modips_process("plan", write_spec(tmp_path), cwd=tmp_path, env=os.environ | {"PYTHONPATH": "."})
+    result = modips_process("plan", write_spec(tmp_path), cwd=tmp_path, env=plant_namesakes(tmp_path))
     assert result.code == 0, result.stderr
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -23,6 +24,14 @@ class Result:
     def json(self):
         assert self.code == 0, self.stderr
         return json.loads(self.stdout)
+
+
+def plant_namesakes(folder):
+    """A user's own modules with the names of three of ours. Gives an environment in which they come first."""
+    (folder / "flows").mkdir(parents=True)
+    for name in ("tasks.py", "flows/__init__.py", "expectations.py"):
+        (folder / name).write_text("raise SystemExit('the wrong module was imported')")
+    return os.environ | {"PYTHONPATH": ".", "PREFECT_HOME": ""}
 
 
 def modips(*arguments):

@@ -31,6 +31,11 @@ def flow_runs(server, deployment=None):
     return post(server, "/flow_runs/filter", query)
 
 
+def ended(server, deployment):
+    """The states in which its runs ended, the newest first."""
+    return [run["state_type"] for run in flow_runs(server, deployment) if run["end_time"]]
+
+
 def task_names(server, flow_run):
     query = {"sort": "EXPECTED_START_TIME_ASC", "flow_runs": {"id": {"any_": [flow_run["id"]]}}}
     return [task["name"] for task in post(server, "/task_runs/filter", query)]

@@ -22,9 +22,9 @@ def test_a_new_home_has_spent_nothing():
 def test_spending_is_shown_by_population(spent):
     assert modips("budget").stdout.splitlines()[1].split() == ["people", "2", "0.3", "0.7", "1", "0"]
     assert all(release_id in modips("budget", "people").stdout for release_id in spent)
-    (people,) = modips("budget", "--json").json["populations"]
+    (people,), (first, second) = modips("budget", "--json").json["populations"], spent
     assert (people["spent"], people["remaining"], people["cap"]) == (0.3, 0.7, {"epsilon": 1, "delta": 0})
-    assert [(one["release_id"], one["supersedes"]) for one in people["releases"]] == [(spent[0], None), (*spent[::-1],)]
+    assert [(one["release_id"], one["supersedes"]) for one in people["releases"]] == [(first, None), (second, first)]
 
 
 def test_a_cap_is_changed_with_a_recorded_reason(spent):

@@ -35,3 +35,8 @@ def test_the_estimates_of_memory_and_time_grow_in_line_with_the_rows(tmp_path):
         first, second, third = (plan[figure] for plan in plans)
         assert 0 < second - first == pytest.approx(third - second, rel=0.05)
     assert f"{plans[0]['memory_bytes'] / 1e9:.1f} GB of memory" in modips("plan", spec, "--rows", 10**8).stdout
+
+
+def test_the_plan_refuses_a_procedure_that_does_not_suit(tmp_path):
+    result = modips("plan", write_spec(tmp_path, model={"family": "multinomial", "procedure": "sdd"}))
+    assert result.code == 2 and "too large a grid" in result.stderr
