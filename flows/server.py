@@ -26,7 +26,12 @@ class Server:
 
     url: str
     login: str = field(repr=False)
-    ui_url: str = f"http://127.0.0.1:{_USUAL_PORT}"  # a temporary server has no UI, but `serve` shows its runs later
+    temporary: bool = False
+
+    @property
+    def ui_url(self) -> str:
+        """A temporary server has no UI, but `serve` shows its runs later."""
+        return f"http://127.0.0.1:{_USUAL_PORT}" if self.temporary else self.url.removesuffix("/api")
 
 
 def state_folder() -> Path:
@@ -37,12 +42,16 @@ def state_folder() -> Path:
 
 @contextmanager
 def server_for_one_run(meanwhile: Callable[[], object]) -> Iterator[None]:
-    """Connects to `PREFECT_API_URL`, else to the server of a running `modips serve`, else to a temporary one."""
+    """Connects to `PREFECT_API_URL`, else to the server of a running `modips serve`, else to a temporary one.
+
+    `meanwhile` is called while a temporary one starts.
+    """
     with ExitStack() as stack:
         server = None
         if not os.environ.get("PREFECT_API_URL"):
             server = _serving() or stack.enter_context(own_server(meanwhile=meanwhile))
-        yield stack.enter_context(connected(server))
+        stack.enter_context(connected(server))
+        yield
 
 
 @contextmanager
@@ -90,8 +99,7 @@ def own_server(
         if not (ready := process.stdout.readline().strip()).isdigit():
             taken = f" Is port {ports[-1]} taken? Choose another with --port." if ports[-1] else ""
             raise ServiceError(f"Prefect's server did not start: see {log}.{taken}")
-        url = f"http://127.0.0.1:{int(ready)}/api"
-        yield Server(url, login, url.removesuffix("/api")) if scheduler else Server(url, login)
+        yield Server(f"http://127.0.0.1:{int(ready)}/api", login, temporary=not scheduler)
     finally:
         try:
             process.communicate(timeout=_SECONDS_TO_STOP)
@@ -140,7 +148,7 @@ def _serving() -> Server | None:
             url = (state_folder() / "serving.url").read_text()
         except FileNotFoundError:
             return None
-        return Server(url, _login(), url.removesuffix("/api")) if url else None
+        return Server(url, _login()) if url else None
 
 
 def _login() -> str:

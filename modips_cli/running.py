@@ -1,6 +1,8 @@
 """Running a flow from the terminal."""
 
+import gc
 import importlib
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -12,14 +14,23 @@ def prefect_session(module: str) -> Iterator[None]:
     """Connects to Prefect, and shows the stages on stderr. The slow imports are made while the server starts."""
     from flows.server import server_for_one_run
 
-    def load() -> None:
-        for name in (module, "mlflow"):
-            importlib.import_module(name)
-
     with ExitStack() as stack:
         with progress("Starting Prefect"):
-            stack.enter_context(server_for_one_run(meanwhile=load))
+            stack.enter_context(server_for_one_run(meanwhile=lambda: _import_flow(module)))
         from tasks.stage import Terminal, terminal
 
         stack.callback(terminal.reset, terminal.set(Terminal(progress, lambda text: err.print(f"Warning: {text}"))))
         yield
+
+
+def _import_flow(module: str) -> None:
+    """Imports make millions of objects and free few, so the collector is kept off them, now and later."""
+    if module in sys.modules:
+        return
+    gc.disable()
+    try:
+        importlib.import_module(module)
+        importlib.import_module("mlflow")
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,6 +1,5 @@
 """The servers that commands start for themselves."""
 
-import os
 import socket
 import sqlite3
 import stat
@@ -8,14 +7,16 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime
+from uuid import uuid4
 
 import httpx
 import pytest
 
 from flows.server import own_server
 from modips_engine.errors import ServiceError
-from tests.support.cli import modips_process
-from tests.support.prefect import eventually, listens
+from tests.support.cli import modips_process, plant_namesakes
+from tests.support.prefect import eventually, listens, post
 from tests.support.survey import spent, write_survey
 
 
@@ -28,18 +29,33 @@ def test_the_server_wants_a_login_and_allows_no_other_origin(prefect_server):
     assert stat.S_IMODE((folder / "login").stat().st_mode) == 0o600
 
 
+def test_a_temporary_server_unpacks_no_ui(prefect_server):
+    server, folder = prefect_server
+    assert post(server, "/flow_runs/count", {}) >= 0  # its services have started
+    assert not (folder / "ui").exists()
+
+
 def test_a_port_that_is_taken_is_reported():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(ServiceError, match="--port"):
         own_server([taken.getsockname()[1]]).__enter__()
 
 
 @pytest.mark.services
+def test_a_temporary_server_runs_the_automations_that_its_home_has():
+    event = {"id": str(uuid4()), "event": "modips.budget.near-cap", "resource": {"prefect.resource.id": "survey"}}
+    trigger = {"type": "event", "expect": ["modips.budget.*"], "posture": "Reactive", "threshold": 1}
+    with own_server() as server:
+        post(server, "/automations/", {"name": "alert", "trigger": trigger, "actions": [{"type": "do-nothing"}]})
+    with own_server() as server:
+        post(server, "/events", [event | {"occurred": datetime.now(UTC).isoformat()}])
+        query = {"filter": {"event": {"name": ["prefect.automation.action.executed"]}}}
+        eventually(lambda: post(server, "/events/filter", query)["events"], seconds=120)
+
+
+@pytest.mark.services
 def test_commands_share_a_new_home_and_a_killed_one_leaves_no_server(tmp_path, home):
-    (tmp_path / "flows").mkdir()
-    for name in ("tasks.py", "flows/__init__.py", "expectations.py"):
-        (tmp_path / name).write_text("raise SystemExit('the wrong module was imported')")
     specs = [write_survey(tmp_path, name=name) for name in ("first", "second")]
-    environment = os.environ | {"PYTHONPATH": ".", "PREFECT_HOME": ""}
+    environment = plant_namesakes(tmp_path)
 
     def release(spec):
         return modips_process("release", spec.name, "--json", cwd=tmp_path, env=environment)
