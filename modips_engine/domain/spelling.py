@@ -1,5 +1,6 @@
 """How files spell values, and when two spellings are the same level, token or column name."""
 
+import difflib
 import re
 import unicodedata
 from collections import defaultdict
@@ -46,3 +47,10 @@ def locate(names: Iterable[str], header: Iterable[object]) -> dict[str, list[int
         exact[cell].append(index)
         any_case[cell.casefold()].append(index)
     return {name: exact[code(name)] or any_case[code(name).casefold()] for name in names}
+
+
+def nearest(word: object, options: Iterable[str]) -> str | None:
+    """The option that a misspelt word may have meant."""
+    by_case = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(str(word).casefold(), by_case, n=1)
+    return by_case[close[0]] if close else None

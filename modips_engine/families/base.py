@@ -92,10 +92,9 @@ class Family(Settings):
         """Why the family cannot synthesize this target, each as `key: reason and remedy`."""
         return []
 
+    @abstractmethod
     def penalty(self, target: Target) -> float:
-        """How many free parameters count against the model in a selection: by default, about a pair for each column."""
-        free = np.array([axis.size - 1 for axis in target.public_axes.values()])
-        return float(free.sum() + (len(free) - 1) * free.mean() ** 2)
+        """How many free parameters count against the model in a selection."""
 
     @property
     def sources(self) -> dict[str, str]:
@@ -120,8 +119,3 @@ def unwatched(done: float) -> None:
 def faults_at(key: str, faults: Sequence[str]) -> list[str]:
     """The faults of a model that stands at `key` in the spec."""
     return [key + fault.removeprefix("model") if fault.startswith("model") else fault for fault in faults]
-
-
-def set_size(noisy_rows: float, deviation: float) -> int:
-    """The size of a set. A count that is mostly noise could be vast, so it is capped."""
-    return max(1, round(noisy_rows if noisy_rows > 6 * deviation else min(noisy_rows, 100_000)))

@@ -12,16 +12,9 @@ from numpy.typing import NDArray
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
-from modips_engine.families.base import Step, Target, set_size
-from modips_engine.families.sanitizer import (
-    MAX_CELLS,
-    Sanitizer,
-    Statistic,
-    count_rows,
-    rows_share,
-    rows_steps,
-    share_after_rows,
-)
+from modips_engine.families.base import Step, Target
+from modips_engine.families.row_count import count_rows, rows_share, rows_steps, set_size, share_after_rows
+from modips_engine.families.sanitizer import MAX_CELLS, Sanitizer, Statistic
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Bounds
 from modips_engine.privacy.noise import Integers

@@ -1,13 +1,12 @@
-"""Sanitizing a family's statistics with the noise that the spec chooses, and the row count that goes before them."""
+"""Sanitizing a family's statistics with the noise that the spec chooses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from modips_engine.confidential import Confidential
-from modips_engine.families.base import Family, Step, Target, set_size
-from modips_engine.privacy.accountant import Accountant, Query, Share
+from modips_engine.families.base import Family, Target
+from modips_engine.privacy.accountant import Accountant, Query
 from modips_engine.privacy.guarantee import Bounds, Privacy, Sensitivity
 from modips_engine.privacy.journal import Outcome
 from modips_engine.privacy.prices import Mechanism
@@ -72,35 +71,3 @@ class Sanitizer(Family):
         """The standard deviation of the noise that `measure` would add."""
         bounds = statistic.bounds if self.truncates else None
         return accountant.price(share, statistic.sensitivity, self.mechanism, bounds).deviation * statistic.step
-
-
-def rows_share(privacy: Privacy) -> Fraction:
-    """What `count_rows` costs."""
-    if privacy.rows_are_public:
-        return Fraction(0)
-    return Fraction(5 if privacy.pure else 2, 100)
-
-
-def share_after_rows(privacy: Privacy, counted: bool = True) -> Fraction:
-    """What is left for the model, by whether it calls `count_rows`."""
-    return 1 - rows_share(privacy) if counted else Fraction(1)
-
-
-def rows_steps(accountant: Accountant) -> list[Step]:
-    """The plan of `count_rows`."""
-    share = rows_share(accountant.privacy)
-    if not share:
-        return []
-    deviation = accountant.deviation(share, accountant.privacy.sums())
-    return [Step("rows", "the number of rows", float(share * accountant.budget), deviation)]
-
-
-def count_rows(data: Confidential, accountant: Accountant, share: Share | None = None) -> int:
-    """The row count if it is public, else a noisy one. A unit that comes, goes or changes moves it by `max_rows`."""
-    privacy = accountant.privacy
-    if (public := data.public_rows(privacy)) is not None:
-        return max(public, 1)
-    outcome = accountant.measure(
-        "rows", data.row_count, stage="rows", share=share or rows_share(privacy), sensitivity=privacy.sums()
-    )
-    return set_size(outcome.estimate[0], outcome.deviation)

@@ -8,12 +8,12 @@ simple  := column [("^" | "**") digit | comparison value]
 """
 
 import datetime
-import difflib
 import math
 import re
 from dataclasses import dataclass
 
 from modips_engine.domain.columns import Column, as_number
+from modips_engine.domain.spelling import nearest
 from modips_engine.errors import InputError
 from modips_engine.inference.factors import COMPARISONS, Cells, Condition, Domain, Factor, Number
 
@@ -144,9 +144,8 @@ class _Parser:
             return name
         if name.endswith("("):
             raise self.fault(f"the only functions are C, I, log and sqrt, not {name[:-1]!r}")
-        known = {each.casefold(): each for each in self.domain.columns}
-        nearest = difflib.get_close_matches(name.casefold(), known, n=1)
-        hint = f"the nearest is {known[nearest[0]]!r}" if nearest else f"it has {_listed(list(self.domain.columns))}"
+        meant = nearest(name, self.domain.columns)
+        hint = f"the nearest is {meant!r}" if meant else f"it has {_listed(list(self.domain.columns))}"
         raise self.fault(f"the release has no column {name!r}; {hint}")
 
     def number(self, text: str, name: str, power: float) -> Number:

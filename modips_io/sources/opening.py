@@ -6,7 +6,7 @@ from functools import partial
 from urllib.parse import unquote
 
 from modips_engine.domain.encoding.encoder import needed
-from modips_engine.domain.spelling import locate
+from modips_engine.domain.spelling import locate, nearest
 from modips_engine.errors import InputError
 from modips_io.sources.files import find_files, twins
 from modips_io.sources.formats import open_part
@@ -15,7 +15,6 @@ from modips_io.sources.packing import Content, contents
 from modips_io.sources.parts import MAX_FILE_COLUMNS, Part, Request
 from modips_io.sources.source import Opened, Source
 from modips_io.spec import Spec
-from modips_io.spec.document import nearest
 
 
 def open_source(spec: Spec, *, on_terminal: bool = False) -> Source:

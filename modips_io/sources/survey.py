@@ -11,11 +11,11 @@ from modips_engine.domain.axis import public_axis
 from modips_engine.domain.encoding.arrays import distinct_text
 from modips_engine.domain.encoding.encoder import Encoder
 from modips_engine.domain.encoding.reading import Status
+from modips_engine.domain.spelling import nearest
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_io.sources.source import Batch, Source
 from modips_io.spec import Spec
-from modips_io.spec.document import nearest
 
 _EXAMPLES = 5
 _SHOWN_CHARACTERS = 60

@@ -1,7 +1,6 @@
 """A YAML file as a tree that remembers its lines and how each scalar was typed."""
 
-import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,12 +35,6 @@ class Node:
         for key in keys:
             node = node and node.child(key)
         return node
-
-
-def nearest(word: object, options: Iterable[str]) -> str | None:
-    by_case = {option.casefold(): option for option in options}
-    close = difflib.get_close_matches(str(word).casefold(), by_case, n=1, cutoff=0.6)
-    return by_case[close[0]] if close else None
 
 
 def placed(file: object, error: InputError) -> list[str]:

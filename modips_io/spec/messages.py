@@ -8,8 +8,9 @@ from typing import Annotated, Any, get_args, get_origin
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
+from modips_engine.domain.spelling import nearest
 from modips_engine.errors import InputError
-from modips_io.spec.document import KeyPath, Node, nearest
+from modips_io.spec.document import KeyPath, Node
 from modips_io.spec.model import Spec
 
 _WORDING = {

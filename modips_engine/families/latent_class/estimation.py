@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from modips_engine.domain.axis import Floats
-from modips_engine.families.base import set_size
 from modips_engine.families.latent_class.anchors import anchors
 from modips_engine.families.latent_class.fit import fit
 from modips_engine.families.latent_class.layout import Layout, Views
@@ -14,6 +13,7 @@ from modips_engine.families.latent_class.mixture import Mixture
 from modips_engine.families.latent_class.objective import Penalty
 from modips_engine.families.latent_class.tables import NoisyTable, pool, pooled_shares
 from modips_engine.families.latent_class.zeros import Zeros
+from modips_engine.families.row_count import set_size
 
 _SKETCH_CLASSES, _CLASSES = 128, 800
 _CLASSES_A_COLUMN, _MOST_CLASSES = 60, 2500

@@ -35,7 +35,7 @@ from modips_engine.families.latent_class.posterior import NoisyStatistics, one_b
 from modips_engine.families.latent_class.selection import Quota, select_tables
 from modips_engine.families.latent_class.tables import measure_table
 from modips_engine.families.latent_class.zeros import Zeros, premise
-from modips_engine.families.sanitizer import count_rows
+from modips_engine.families.row_count import count_rows
 from modips_engine.privacy.accountant import Accountant
 
 _MOST_PRESERVED_CELLS = 50_000
@@ -63,6 +63,11 @@ class LatentClass(Family):
             if math.prod(sizes[name] for name in names) > _MOST_PRESERVED_CELLS or len(names) > 8
         ]
         return faults or _contradictions(target, layout)
+
+    def penalty(self, target: Target) -> float:
+        """About a pair of columns for each column."""
+        free = np.array([axis.size - 1 for axis in target.public_axes.values()])
+        return float(free.sum() + (len(free) - 1) * free.mean() ** 2)
 
     def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
         shares, counts = allocate(target, accountant, rows), target.privacy.counts()

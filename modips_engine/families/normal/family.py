@@ -10,14 +10,15 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from modips_engine.confidential import Confidential
 from modips_engine.domain.axis import Floats
-from modips_engine.families.base import Step, Target, set_size
+from modips_engine.families.base import Step, Target
 from modips_engine.families.fixed_form import Fit, FixedForm, keeping_faults
 from modips_engine.families.normal.likelihood import NormalLikelihood
 from modips_engine.families.normal.moments import Layout, Moments, valid_moments
 from modips_engine.families.normal.posterior import NormalModel
 from modips_engine.families.procedures.parametric import Parametric
 from modips_engine.families.procedures.pilot import Located
-from modips_engine.families.sanitizer import MAX_CELLS, Statistic, count_rows, rows_steps, share_after_rows
+from modips_engine.families.row_count import count_rows, rows_steps, set_size, share_after_rows
+from modips_engine.families.sanitizer import MAX_CELLS, Statistic
 from modips_engine.families.scaling import Scale
 from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Privacy

@@ -18,7 +18,8 @@ from modips_engine.families.procedures.grid import Box, Grid, Likelihood, Scorer
 from modips_engine.families.procedures.picks import PointDraw, direct, exponent, sdd
 from modips_engine.families.procedures.pilot import Located, Pilot, pilot_account, pilot_steps, share_after_pilot
 from modips_engine.families.procedures.placing import natural_bound, standardised_box
-from modips_engine.families.sanitizer import MAX_CELLS, Sanitizer, count_rows, rows_steps, share_after_rows
+from modips_engine.families.row_count import count_rows, rows_steps, share_after_rows
+from modips_engine.families.sanitizer import MAX_CELLS, Sanitizer
 from modips_engine.privacy.accountant import Accountant
 
 Procedure = Literal["sufficient", "direct", "sdd", "sdd_mc", "sphc"]

@@ -1,0 +1,45 @@
+"""The row count, which sizes a model and its sets."""
+
+from fractions import Fraction
+
+from modips_engine.confidential import Confidential
+from modips_engine.families.base import Step
+from modips_engine.privacy.accountant import Accountant, Share
+from modips_engine.privacy.guarantee import Privacy
+
+
+def rows_share(privacy: Privacy) -> Fraction:
+    """What `count_rows` costs."""
+    if privacy.rows_are_public:
+        return Fraction(0)
+    return Fraction(5 if privacy.pure else 2, 100)
+
+
+def share_after_rows(privacy: Privacy, counted: bool = True) -> Fraction:
+    """What is left for the model, by whether it calls `count_rows`."""
+    return 1 - rows_share(privacy) if counted else Fraction(1)
+
+
+def rows_steps(accountant: Accountant) -> list[Step]:
+    """The plan of `count_rows`."""
+    share = rows_share(accountant.privacy)
+    if not share:
+        return []
+    deviation = accountant.deviation(share, accountant.privacy.sums())
+    return [Step("rows", "the number of rows", float(share * accountant.budget), deviation)]
+
+
+def count_rows(data: Confidential, accountant: Accountant, share: Share | None = None) -> int:
+    """The row count if it is public, else a noisy one. A unit that comes, goes or changes moves it by `max_rows`."""
+    privacy = accountant.privacy
+    if (public := data.public_rows(privacy)) is not None:
+        return max(public, 1)
+    outcome = accountant.measure(
+        "rows", data.row_count, stage="rows", share=share or rows_share(privacy), sensitivity=privacy.sums()
+    )
+    return set_size(outcome.estimate[0], outcome.deviation)
+
+
+def set_size(noisy_rows: float, deviation: float) -> int:
+    """The size of a set. A count that is mostly noise could be vast, so it is capped."""
+    return max(1, round(noisy_rows if noisy_rows > 6 * deviation else min(noisy_rows, 100_000)))
