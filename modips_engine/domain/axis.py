@@ -36,6 +36,11 @@ class Axis:
     def size(self) -> int:
         return len(self.labels)
 
+    @property
+    def has_ranges(self) -> bool:
+        """Whether some bin holds more than one value."""
+        return self.lows != self.highs
+
     def codes(self, values: NDArray[Any]) -> NDArray[Any]:
         """The cell of each value of a `Table` column."""
         if self.parts is not None:
@@ -63,7 +68,10 @@ class Axis:
         """A `Table` column with each row at a position in [0, 1) within its cell."""
         if not self.lows:
             return codes.astype(np.min_scalar_type(self.size))
-        lows, highs, codes = np.append(self.lows, np.nan), np.append(self.highs, np.nan), codes.astype(np.intp)
+        lows, highs = np.append(self.lows, np.nan), np.append(self.highs, np.nan)
+        codes = codes.astype(np.intp, copy=False)
+        if not self.has_ranges:
+            return lows.take(codes)
         if self.per_unit is None:
             lows, highs = lows.take(codes), highs.take(codes)
             return np.asarray(np.clip(lows * (1 - positions) + highs * positions, lows, highs))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.domain.axis import Floats
+from modips_engine.families.latent_class.laws import Laws
 from modips_engine.families.latent_class.layout import Layout, Singles, View, Views
 
 _JITTER = 0.3  # of the log shares, between the classes of a new mixture
@@ -56,41 +57,9 @@ class Mixture:
         return [column.draw(classes, rng) for column in self._columns]
 
     @cached_property
-    def _classes(self) -> "AliasTable":
-        return AliasTable(self.weights[None])
+    def _classes(self) -> Laws:
+        return Laws(self.weights[None])
 
     @cached_property
-    def _columns(self) -> list["AliasTable"]:
-        return [AliasTable(self.shares[span].T) for span in self.layout.spans]
-
-
-class AliasTable:
-    """Draws from each of many discrete laws in constant time (Walker's method). A mass of zero is never drawn."""
-
-    def __init__(self, masses: NDArray[Any]) -> None:
-        """`masses` has a row for each law."""
-        laws, self._size = masses.shape
-        left = masses.astype(np.float64)
-        left *= self._size / left.sum(axis=1, keepdims=True)
-        limits, aliases = np.zeros(masses.shape), np.zeros(masses.shape, np.intp)
-        waiting, each = np.ones(masses.shape, bool), np.arange(laws)
-        for _ in range(self._size):
-            poorest = np.where(waiting, left, np.inf).argmin(axis=1)
-            richest = np.where(waiting, left, -np.inf).argmax(axis=1)
-            limits[each, poorest], aliases[each, poorest] = poorest + left[each, poorest], richest
-            left[each, richest] -= 1 - left[each, poorest]
-            waiting[each, poorest] = False
-        self._limits = limits.ravel()
-        own = np.broadcast_to(np.arange(self._size), masses.shape)
-        self._outcomes = np.stack([own, aliases], axis=2).astype(np.min_scalar_type(self._size)).ravel()
-
-    def draw(self, laws: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
-        """One outcome from each of the laws named."""
-        points = rng.random(len(laws))
-        points *= self._size
-        slots = points.astype(np.intp)
-        slots += laws * self._size
-        beyond = points >= self._limits.take(slots)
-        slots *= 2
-        slots += beyond
-        return self._outcomes.take(slots)
+    def _columns(self) -> list[Laws]:
+        return [Laws(self.shares[span].T) for span in self.layout.spans]

@@ -16,8 +16,9 @@ from modips_engine.domain.axis import Axis, value_from
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Choice, Rule, meets
 from modips_engine.families.base import Target
+from modips_engine.families.latent_class.laws import Laws
 from modips_engine.families.latent_class.layout import Layout
-from modips_engine.families.latent_class.mixture import AliasTable, Mixture
+from modips_engine.families.latent_class.mixture import Mixture
 
 Mask = NDArray[np.bool_]
 Box = dict[int, Mask]  # some cells of each of some columns
@@ -68,7 +69,7 @@ class Zeros:
     def _witnesses(self, model: Mixture, rng: np.random.Generator) -> dict[int, NDArray[Any]]:
         """A possible row for each class. Between them they hold every possible cell, so that the fit can use it."""
         classes, spans = len(model.weights), self.layout.spans
-        laws = {c: AliasTable(model.shares[spans[c]].T) for c in sorted({c for box in self.boxes for c in box})}
+        laws = {c: Laws(model.shares[spans[c]].T) for c in sorted({c for box in self.boxes for c in box})}
         witnesses, waiting = {column: np.zeros(classes, np.intp) for column in laws}, np.arange(classes)
         for _ in range(_TRIES):
             for column, law in laws.items():

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.domain.axis import Axis, Floats
+from modips_engine.families.latent_class.laws import Laws
 from modips_engine.families.latent_class.spread import Spread
 
 
@@ -22,38 +23,29 @@ class Filling:
 
     def values(self, cells: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
         """A `Table` column."""
-        order, ends = self._ladder
-        if not self.pieces.lows and np.array_equal(self.cell_of, np.arange(len(order))):
+        if self._is_plain:
             return cells.astype(np.min_scalar_type(self.pieces.size))
-        if len(order) > self.cell_of.max() + 1:
-            # Rounding could carry the sum to the next cell's ladder, so the draw stays a little below one.
-            points = cells + rng.random(len(cells)) * (1 - 1e-9)
-            steps, guide = self._guide
-            cells = guide.take((points * steps).astype(np.intp))
-            further = np.flatnonzero(ends.take(cells) <= points)
-            cells[further] = np.searchsorted(ends, points[further], side="right")
-        positions = rng.random(len(cells)) if self._has_ranges else np.zeros(len(cells))
-        return self.pieces.values_at(order.take(cells), positions)
+        cells, width = cells.astype(np.intp), self._members.shape[1]
+        places = cells * width + self._laws.draw(cells, rng) if width > 1 else cells
+        pieces = self._members.take(places)
+        return self.pieces.values_at(pieces, rng.random(len(cells)) if self.pieces.has_ranges else np.zeros(len(cells)))
 
     @cached_property
-    def _has_ranges(self) -> bool:
-        return self.pieces.lows != self.pieces.highs
+    def _is_plain(self) -> bool:
+        """Whether each cell is one level."""
+        return not self.pieces.lows and np.array_equal(self.cell_of, np.arange(self.pieces.size))
 
     @cached_property
-    def _guide(self) -> tuple[int, NDArray[np.intp]]:
-        """The piece at each of many even steps along the ladder, which spares nearly every draw a search."""
-        ends, cells = self._ladder[1], int(self.cell_of.max()) + 1
-        steps = 2 ** (32 * len(ends) // cells).bit_length()
-        return steps, np.searchsorted(ends, np.arange(cells * steps) / steps, side="right")
+    def _members(self) -> NDArray[np.intp]:
+        """A row for each cell, with its pieces and then -1."""
+        sizes = np.bincount(self.cell_of)
+        members = np.full((len(sizes), sizes.max()), -1)
+        members[np.arange(sizes.max()) < sizes[:, None]] = np.argsort(self.cell_of, kind="stable")
+        return members
 
     @cached_property
-    def _ladder(self) -> tuple[NDArray[Any], Floats]:
-        """The pieces by cell, and where each ends when the pieces of cell c fill the span from c to c + 1."""
-        order = np.argsort(self.cell_of, kind="stable")
-        shares = self.masses / np.bincount(self.cell_of, self.masses)[self.cell_of]
-        cells, ends = self.cell_of[order], np.cumsum(shares[order])
-        ends = np.where(np.append(np.diff(cells) > 0, True), cells + 1, np.clip(ends, cells, cells + 1))
-        return order.astype(np.min_scalar_type(len(order))), ends
+    def _laws(self) -> Laws:
+        return Laws(np.append(self.masses, 0)[self._members])
 
 
 class Filler(Protocol):

@@ -39,10 +39,9 @@ def survey_shares(target: Target, allocation: Allocation) -> dict[str, float]:
     learned, declared = [], []
     for name, column in target.columns.items():
         axis = declared_axis(target, name)
-        coarse = axis.lows != axis.highs
-        if is_grouped(column) or (column.numeric and not column.bins and (coarse or axis.size > _FEW_VALUES)):
+        if is_grouped(column) or (column.numeric and not column.bins and (axis.has_ranges or axis.size > _FEW_VALUES)):
             learned.append(name)
-        elif coarse:
+        elif axis.has_ranges:
             declared.append(name)
     # In a narrow table each column matters more, and in a wide one the histograms must not crowd out the tables.
     each = 1 / max(len(learned) + len(declared), min(len(target.columns) / 4, 4), 1)

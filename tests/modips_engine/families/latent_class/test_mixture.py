@@ -11,7 +11,7 @@ from modips_engine.domain.columns import Column
 from modips_engine.families.latent_class import objective
 from modips_engine.families.latent_class.fit import fit
 from modips_engine.families.latent_class.layout import Layout, View
-from modips_engine.families.latent_class.mixture import AliasTable, Mixture
+from modips_engine.families.latent_class.mixture import Mixture
 from modips_engine.families.latent_class.spread import Spread, perturbed
 from modips_engine.families.latent_class.tables import NoisyTable, pool
 
@@ -58,13 +58,6 @@ def test_sampled_rows_agree_with_the_model_and_not_with_another(views):
 
     assert agreement(mixture(0)) > 1e-3
     assert agreement(mixture(2)) < 1e-9
-
-
-def test_a_mass_of_zero_is_never_drawn():
-    rng = np.random.default_rng(0)
-    masses = rng.random((50, 9)) * (rng.random((50, 9)) < 0.4) + np.eye(50, 9) + (np.arange(9) == 4) * 1e-9
-    laws = rng.integers(50, size=200_000)
-    assert masses[laws, AliasTable(masses).draw(laws, rng)].all()
 
 
 def test_the_gradient_is_that_of_the_stated_objective():
