@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.counting import Counts, Tables, count_tables
+from modips_engine.counting import Counts, Tables, count_tables, split_tables
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
+from modips_engine.kept_tables import KeptTables
 from modips_engine.privacy.guarantee import Privacy
 
 _ONE_AT_A_TIME = threading.Lock()  # a statistic can run the user's own model, which need not be safe in threads
@@ -52,6 +53,7 @@ class Confidential:
     def __init__(self, rows: Table | Shards) -> None:
         """The rows are inside their bounds. No unit has more than `max_rows` of them, or lies in two shards."""
         self._ask: Shards = partial(_ask_alone, Shard(rows)) if isinstance(rows, Table) else rows
+        self._kept = KeptTables()
 
     def __reduce__(self) -> Any:
         raise TypeError("confidential rows must not be serialized")
@@ -69,15 +71,28 @@ class Confidential:
 
     def counts_of(self, tables: Tables) -> Counts:
         """The cells of each table in turn."""
+        if kept := self._all_kept(tables):
+            return np.concatenate([counts.ravel() for counts in kept])
         return self._sum(partial(Shard.counts, tables=tables)).ravel()
 
     def counts_beside(self, axes: Sequence[Axis], others: Sequence[Axis]) -> Counts:
         """A row for each cell of the table of `axes`, and a column for each cell of each of the `others` in turn."""
+        if kept := self._all_kept([[*axes, other] for other in others]):
+            return np.hstack([counts.reshape(-1, counts.shape[-1]) for counts in kept])
         return self._sum(partial(Shard.counts, tables=[[other] for other in others], by=axes))
+
+    def keep(self, tables: Tables) -> None:
+        """Count these together, which takes few passes, for later queries. No answer changes by it."""
+        for axes, counts in zip(tables, split_tables(self.counts_of(tables), tables), strict=True):
+            self._kept.add(axes, counts)
 
     def total(self, statistic: Callable[[Table], NDArray[Any]]) -> NDArray[Any]:
         """A statistic that is a sum of integers over privacy units."""
         return self._sum(partial(Shard.total, statistic=statistic))
+
+    def _all_kept(self, tables: Tables) -> list[Counts] | None:
+        found = [counts for axes in tables if (counts := self._kept.find(axes)) is not None]
+        return found if len(found) == len(tables) else None
 
     def _sum(self, query: Query) -> NDArray[Any]:
         return reduce(operator.add, self._ask(query))

@@ -7,7 +7,7 @@ a wide table is counted for each combination of packs, and the tables that were 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -26,7 +26,7 @@ _Numbers = tuple[int, ...]  # of columns, or of packs
 _MANY_ROWS = 2**16  # fewer are not worth a plan
 _MOST_CELLS = 2**19  # of a wide table
 _ROWS_A_CELL = 4  # at least, or its margins would cost more than it saves
-_ROWS_AT_ONCE = 2**20
+_ROWS_AT_ONCE, _ROWS_IN_CACHE = 2**23, 2**16
 
 
 def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: Sequence[Axis] = ()) -> Counts:
@@ -34,7 +34,7 @@ def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: S
     number = {axis: index for index, axis in enumerate(dict.fromkeys(axis for table in tables for axis in table))}
     wanted = [tuple(number[axis] for axis in table) for table in tables]
     codes, sizes = [cells_of(axis) for axis in number], [axis.size for axis in number]
-    groups, rows = math.prod(axis.size for axis in by), len(codes[0])
+    groups, rows = table_size(by), len(codes[0])
     group = [(cross_cells([cells_of(axis) for axis in by], [axis.size for axis in by]), groups)] if by else []
 
     found: dict[_Numbers, Counts] = {}
@@ -55,6 +55,15 @@ def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: S
         if table not in found:
             found[table] = _tally([*((codes[column], sizes[column]) for column in table), *group])
     return np.concatenate([found[table].reshape(-1, groups) for table in wanted]).T
+
+
+def table_size(axes: Sequence[Axis]) -> int:
+    return math.prod(axis.size for axis in axes)
+
+
+def split_tables(counts: Counts, tables: Tables) -> list[Counts]:
+    """Each table's cells, from those of one table after another."""
+    return np.split(counts, np.cumsum([table_size(table) for table in tables])[:-1])
 
 
 def pooled(batches: Iterable[Table], axes: Iterable[Axis]) -> Counter:
@@ -117,17 +126,24 @@ def _tally(columns: Sequence[tuple[NDArray[Any], int]]) -> Counts:
     # A sparse row adds up its repeated entries as it is made dense: twice as fast as `bincount`, and without the GIL.
     from scipy.sparse import csr_array
 
-    total, ones = np.zeros(size, np.int64), _ones()
+    total = np.zeros(size, np.int64)
     for start in range(0, rows, _ROWS_AT_ONCE):
-        cells = cross_cells([column[start : start + _ROWS_AT_ONCE] for column in codes], shape)
-        if cells.max() >= size:  # SciPy would write out of bounds
-            raise ValueError("a code lies outside its axis")
-        indices = cells.view(np.int32) if cells.itemsize == 4 else cells.astype(np.int32)
-        row = csr_array((ones[: len(cells)], indices, np.array([0, len(cells)], np.int32)), shape=(1, size))
-        total += row.toarray()[0]
+        cells = _flat_cells([column[start : start + _ROWS_AT_ONCE] for column in codes], shape)
+        ends = np.array([0, len(cells)], np.int32)
+        total += csr_array((_ones(len(cells)), cells, ends), shape=(1, size)).toarray()[0]
     return total
 
 
-@cache
-def _ones() -> NDArray[np.int32]:
-    return np.ones(_ROWS_AT_ONCE, np.int32)
+def _flat_cells(codes: Sequence[NDArray[Any]], shape: Sequence[int]) -> NDArray[np.int32]:
+    cells = np.empty(len(codes[0]), np.int32)
+    for start in range(0, len(cells), _ROWS_IN_CACHE):
+        some = cross_cells([column[start : start + _ROWS_IN_CACHE] for column in codes], shape)
+        if some.max() >= math.prod(shape):  # SciPy would write out of bounds
+            raise ValueError("a code lies outside its axis")
+        cells[start : start + _ROWS_IN_CACHE] = some
+    return cells
+
+
+@lru_cache(maxsize=4)
+def _ones(count: int) -> NDArray[np.int32]:
+    return np.ones(count, np.int32)

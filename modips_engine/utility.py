@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, partial
 from itertools import combinations
@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from modips_engine.confidential import Confidential
-from modips_engine.counting import Counter, Counts, Tables, pooled
+from modips_engine.counting import Counter, Counts, Tables, pooled, split_tables, table_size
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.privacy.accountant import Accountant
@@ -34,8 +34,7 @@ def measure_utility(
     leaves then moves each table's L1 gap by at most one count, and so their mean, rounded down, too.
     `sets` are their rows, or else what counts them where they lie.
     """
-    samples = {figure: tables_of(list(axes.values()), way) for way, figure in enumerate(FIGURES, start=1)}
-    samples = {figure: tables for figure, tables in samples.items() if tables}
+    samples = _samples(axes)
     count_sets = sets if callable(sets) else pooled(sets, axes.values())
     reach = accountant.privacy.rows_moved * _STEPS
 
@@ -43,9 +42,8 @@ def measure_utility(
     def gaps() -> dict[int, int]:
         """The sum of the gaps of all k-way tables, for each k. They are counted together, which saves passes."""
         totals: dict[int, int] = defaultdict(int)
-        for tables in _lots([table for sample in samples.values() for table in sample]):
-            ends = np.cumsum([_cells(table) for table in tables])[:-1]
-            counts = np.split(data.counts_of(tables), ends), np.split(count_sets(tables), ends)
+        for tables in lots(axes):
+            counts = split_tables(data.counts_of(tables), tables), split_tables(count_sets(tables), tables)
             for table, real, synthetic in zip(tables, *counts, strict=True):
                 scaled = np.rint(synthetic * (_STEPS * rows / synthetic.sum())).astype(np.int64)
                 totals[len(table)] += int(np.abs(real * _STEPS - scaled).sum())
@@ -82,19 +80,22 @@ def tables_of(axes: Sequence[Axis], way: int) -> list[tuple[Axis, ...]]:
         while len(chosen) < _MAX_TABLES:
             chosen.add(tuple(sorted(rng.choice(len(axes), way, replace=False).tolist())))
     tables = [tuple(axes[index] for index in indices) for indices in sorted(chosen)]
-    return [table for table in tables if _cells(table) <= _MAX_CELLS]
+    return [table for table in tables if table_size(table) <= _MAX_CELLS]
 
 
-def _lots(tables: Tables) -> Iterator[Tables]:
-    """As many tables at a time as are light enough to hold."""
-    start = held = 0
-    for index, table in enumerate(tables):
-        held += _cells(table)
-        if held > _CELLS_AT_ONCE:
-            yield tables[start:index]
-            start, held = index, _cells(table)
-    yield tables[start:]
+def lots(axes: Mapping[str, Axis]) -> list[Tables]:
+    """The tables behind the figures, as many at a time as are light enough to hold."""
+    filled: list[list[Sequence[Axis]]] = []
+    room = 0
+    for table in (table for sample in _samples(axes).values() for table in sample):
+        if table_size(table) > room:
+            filled.append([])
+            room = _CELLS_AT_ONCE
+        filled[-1].append(table)
+        room -= table_size(table)
+    return list(filled)
 
 
-def _cells(table: Sequence[Axis]) -> int:
-    return math.prod(axis.size for axis in table)
+def _samples(axes: Mapping[str, Axis]) -> dict[str, Tables]:
+    samples = {figure: tables_of(list(axes.values()), way) for way, figure in enumerate(FIGURES, start=1)}
+    return {figure: tables for figure, tables in samples.items() if tables}

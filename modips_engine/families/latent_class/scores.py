@@ -8,17 +8,21 @@ each score moves by at most `STEPS`, exactly: all sums are of integers far below
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.confidential import Confidential
+from modips_engine.counting import table_size
 from modips_engine.domain.axis import Floats
 from modips_engine.families.latent_class.layout import Layout, View, Views
 from modips_engine.families.latent_class.mixture import Mixture, products
 
 STEPS = 16  # fixed point: parts of one count
 _NOISE_LEFT = 0.45
+# Within these, counting all three-way tables at once takes fewer passes than counting those that the picks ask for.
+_MOST_COLUMNS_KEPT, _MOST_CELLS_KEPT = 40, 12_000_000
 
 
 class PairCounts:
@@ -30,6 +34,10 @@ class PairCounts:
     @cached_property
     def upper_triangle(self) -> Floats:
         axes, spans = self._layout.axes, self._layout.spans
+        if len(axes) <= _MOST_COLUMNS_KEPT:
+            small = [table for way in (1, 2, 3) for table in combinations(axes, way)]
+            if sum(map(table_size, small)) <= _MOST_CELLS_KEPT:
+                self._data.keep(small)
         counts = np.zeros((spans[-1].stop, spans[-1].stop))
         for column, span in enumerate(spans[:-1]):
             counts[span, span.stop :] = self._data.counts_beside([axes[column]], axes[column + 1 :])
@@ -44,6 +52,7 @@ class Scores:
     ) -> None:
         self._data, self._pairs, self._model = data, pairs, model
         self._rows, self._deviation = rows, deviation
+        self._columns = np.array([view.column for view in views])
         self._merging = model.layout.merging(views).astype(np.float64)
         self._factors = self._merging.astype(np.float32) @ model.shares
         self._starts = np.cumsum([0, *map(model.layout.size, views[:-1])])
@@ -58,10 +67,12 @@ class Scores:
     def of_extensions(self, table: Views, further: Sequence[int]) -> NDArray[np.int64]:
         """The score of the table as it is, then with each of the `further` views as one more dimension."""
         layout = self._model.layout
-        real = self._data.counts_beside([layout.axis(view) for view in table], layout.axes)
+        columns = np.unique(self._columns[list(further)])
+        real = self._data.counts_beside([layout.axis(view) for view in table], [layout.axes[c] for c in columns])
+        merging = self._merging[:, np.isin(layout.column_of, columns)]
         joint = products([self._model.weights[None], *map(self._model.factor, table)])[-1]
-        as_is = self._gains(real[:, layout.spans[0]].sum(axis=1), joint.sum(axis=1)).sum()
-        extended = self._gains(real @ self._merging.T, joint @ self._factors.T).sum(axis=0)
+        as_is = self._gains(real[:, : layout.axes[columns[0]].size].sum(axis=1), joint.sum(axis=1)).sum()
+        extended = self._gains(real @ merging.T, joint @ self._factors.T).sum(axis=0)
         return np.append(as_is, np.add.reduceat(extended, self._starts)[list(further)])
 
     def _gains(self, real: NDArray[np.generic], model_shares: NDArray[np.float32]) -> NDArray[np.int64]:
