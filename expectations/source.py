@@ -45,7 +45,7 @@ def checked(spec: Spec, partition: Source, progress: Callable[[float], None]) ->
         progress(batch.share)
     table, ids = encoder.rows()
     step = _CELLS_AT_ONCE // len(spec.columns)
-    frames = (domain_frame(table.take(slice(at, at + step)), spec.columns, {}) for at in range(0, len(table), step))
+    frames = (domain_frame([table.take(slice(at, at + step))], spec.columns, {}) for at in range(0, len(table), step))
     failures = [failure for frame in frames for failure in suite.failures(frame)]
     return Checked(table, ids, Verdict(encoder.findings, failures, any_rows, len(table)))
 

@@ -1,6 +1,6 @@
 """Expectations generated from the spec's columns, and a way to run them that keeps no trace of the rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import great_expectations.expectations as gxe
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
+
+Flag = Callable[[Table], NDArray[np.bool_]]  # the rows of a batch that have some fault
 
 
 class _QuietValidator(Validator):  # type: ignore[misc]
@@ -68,17 +70,24 @@ def never(flag: str, fault: str) -> Any:
     return gxe.ExpectColumnMaxToBeBetween(column=flag, max_value=0, description=fault)
 
 
-def domain_frame(table: Table, columns: Mapping[str, Column], flags: Mapping[str, NDArray[np.bool_]]) -> Any:
-    """A batch as the expectations see it. A missing number is in bounds if it is allowed, and far out if not."""
-    values, flags = {}, dict(flags)
+def domain_frame(batches: Sequence[Table], columns: Mapping[str, Column], flags: Mapping[str, Flag]) -> Any:
+    """The rows as the expectations see them. Each batch is worked on alone, as it fits the processor's cache."""
+    seen = [_as_seen(batch, columns, flags) for batch in batches]
+    return pd.DataFrame({key: np.concatenate([each.pop(key) for each in seen]) for key in list(seen[0])}, copy=False)
+
+
+def _as_seen(batch: Table, columns: Mapping[str, Column], flags: Mapping[str, Flag]) -> dict[str, NDArray[Any]]:
+    """A missing number is in bounds if it is allowed, and far out if not."""
+    values, raised = {}, {key: flag(batch) for key, flag in flags.items()}
     for name, column in columns.items():
-        cells = table[name]
-        if column.numeric:
-            cells = np.where(np.isnan(cells), column.lower if column.nullable else np.inf, cells)
-            if column.per_unit:
-                flags[f"{_key(name)} is off its grid"] = np.rint(cells * column.per_unit) / column.per_unit != cells
+        cells = batch[name]
+        if column.numeric and (missing := np.isnan(cells)).any():
+            cells = np.where(missing, column.lower if column.nullable else np.inf, cells)
+        if column.numeric and column.per_unit:
+            nearest = np.rint(cells) if column.per_unit == 1 else np.rint(cells * column.per_unit) / column.per_unit
+            raised[f"{_key(name)} is off its grid"] = nearest != cells
         values[_key(name)] = cells
-    return pd.DataFrame(values | {name: flag.view(np.uint8) for name, flag in flags.items()}, copy=False)
+    return values | {key: flag.view(np.uint8) for key, flag in raised.items()}
 
 
 def _key(name: str) -> str:

@@ -1,6 +1,7 @@
 """The stages that show a release to others: the store and MLflow."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from modips_engine.families.base import Progress
 from modips_io import tracking
@@ -13,11 +14,12 @@ from modips_io.release.staging import Staged
 from modips_io.release.verification import verify
 from modips_io.spec import Spec
 from modips_io.store import Store
+from modips_io.store.s3 import S3Store
 from tasks.events import announce
 from tasks.stage import stage, warn
 from tasks.validation import missed_thresholds
 from tasks.workers.pool import Workers
-from tasks.workers.sets import upload_sets
+from tasks.workers.uploading import send_parts
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,8 @@ def publish(progress: Progress, spec: Spec, sets: Staged, store: Store, run: Run
         announce("release.held", release.name, release_id=release.id)
         return Receipt(run.release, run.standing, run.reused)
     progress(0.5)
-    prefix = f"{release.name}/{release.id}"
-    if workers.remote and store.location.startswith("s3://") and store.url(prefix) not in release.publications:
-        upload_sets(workers, sets, store.location, prefix)
+    if workers.remote and isinstance(store, S3Store):
+        store = store.helped_by(partial(send_parts, workers))
     return _upload(manifest, store, run)
 
 

@@ -13,7 +13,7 @@ from modips_io.ledger import Run
 from modips_io.release.staging import Staged, stage_sets, staged
 from tasks.stage import stage
 from tasks.workers.pool import Workers
-from tasks.workers.sets import sampled_sets
+from tasks.workers.sampling import sampled_sets
 
 
 @stage("Sampling the posterior")

@@ -1,7 +1,6 @@
 """The stage that decides whether the sets may be published."""
 
 from collections.abc import Mapping
-from functools import partial
 
 from modips_engine import stages
 from modips_engine.confidential import Confidential
@@ -11,8 +10,8 @@ from modips_io.ledger import Run
 from modips_io.release.staging import Staged
 from modips_io.spec import Spec
 from tasks.stage import stage
+from tasks.workers.checking import check_sets
 from tasks.workers.pool import Workers
-from tasks.workers.sets import count_sets, suite_faults
 
 
 @stage("Validating the sets")
@@ -26,11 +25,14 @@ def validate(
     workers: Workers,
 ) -> None:
     """Runs the output suite, measures utility under DP, and tests `accept`. Only the last is ever repeated."""
-    utility, faults = run.release.utility, []
+    utility, faults = run.release.utility or {}, []
     if not utility:
-        faults = suite_faults(workers, spec.design, sets, lambda share: progress(0.3 * share))
-        count = partial(count_sets, workers, sets, lambda share: progress(0.3 + 0.7 * share))
-        utility = {} if faults else stages.utility(sets, count, data, accounts)
+        try:
+            count = check_sets(workers, spec.design, sets, progress)
+        except OutputError as failure:
+            faults = str(failure).splitlines()
+        else:
+            utility = stages.utility(sets, count, data, accounts)
     remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
     faults = faults or missed_thresholds(spec, utility)
     run.record_validation(utility, faults)

@@ -31,13 +31,19 @@ def write_set(path: Path, batches: Iterable[Table], columns: Mapping[str, Column
     """Arrow's own schema is left out of the file, so that text which is handed over as codes reads back as text."""
     stored = (pa.table({name: _stored(batch[name], column) for name, column in columns.items()}) for batch in batches)
     first = next(stored)
-    with writing(path) as partial, pq.ParquetWriter(partial, first.schema, store_schema=False) as writer:
+    repeating = [name for name, column in columns.items() if column.type != "continuous"]
+    with (
+        writing(path) as partial,
+        pq.ParquetWriter(partial, first.schema, store_schema=False, use_dictionary=repeating) as writer,
+    ):
         for batch in chain([first], stored):
             writer.write_table(batch)
 
 
-def row_groups(path: Path) -> int:
-    return int(pq.read_metadata(path).num_row_groups)
+def group_sizes(path: Path) -> list[int]:
+    """The rows in each row group."""
+    metadata = pq.read_metadata(path)
+    return [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
 
 
 def read_batches(

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.counting import count_tables
+from modips_engine.counting import pooled, split_tables
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
@@ -86,13 +86,14 @@ def _write(
     batches: Iterable[Table],
 ) -> dict[str, Floats]:
     """Write a set, and count each column's cells on the way, which spares the report a pass over the files."""
-    counts = {name: np.zeros(axes[name].size) for name in columns}
+    counts, tables = {name: np.zeros(axes[name].size) for name in columns}, [[axes[name]] for name in columns]
 
     def counted(batch: Table) -> Table:
         if abandoned.is_set():
             raise CancelledError
-        for name, total in counts.items():
-            total += count_tables(lambda axis: axis.codes(batch[axis.name]), [[axes[name]]])[0]
+        found = split_tables(pooled([batch], axes.values())(tables), tables)
+        for total, more in zip(counts.values(), found, strict=True):
+            total += more
         return batch
 
     write_set(path, map(counted, batches), columns)

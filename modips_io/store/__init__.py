@@ -6,7 +6,8 @@ from pathlib import Path
 from modips_engine.errors import InputError
 from modips_io.store.base import Store
 from modips_io.store.folder import FolderStore
-from modips_io.store.s3 import S3Store, s3_client, split_s3_url
+from modips_io.store.s3 import S3Store, split_s3_url
+from modips_io.store.s3_requests import s3_client
 
 __all__ = ["Store", "open_store", "s3_client", "split_s3_url"]
 

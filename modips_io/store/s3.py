@@ -1,20 +1,20 @@
 """A store under a prefix of an S3 bucket. Stores differ in what they enforce, so every write is read back."""
 
-import base64
 import hashlib
 import mimetypes
-import os
 import re
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar
 
 from modips_engine.errors import InputError, ServiceError
 from modips_io.store.base import Change, Content, checked_key, content_hash, occupied, open_content
+from modips_io.store.s3_requests import Part, checked_body, reporting, s3_client, unless
 
 T = TypeVar("T")
+Couriers = Callable[[Sequence[Part]], Iterable[str | None]]  # each part's ETag, or None for one that they did not send
 
 PART_BYTES = 32 * 2**20  # a larger file goes up in parts
 _MAX_PARTS = 10_000
@@ -22,24 +22,6 @@ _TRIES = 3  # of a transfer that breaks off or arrives damaged; boto3 itself ret
 _SWAPS = 30
 _BEATEN = ("PreconditionFailed", "ConditionalRequestConflict")
 _DAMAGED = ("BadDigest", "XAmzContentSHA256Mismatch")
-
-
-def s3_client() -> Any:
-    """A client under the usual AWS settings, which gives up on a dead store in a minute or two."""
-    import boto3
-    from botocore.config import Config
-
-    timeout = os.environ.get("MODIPS_S3_TIMEOUT") or "30"
-    if not re.fullmatch(r"\d*\.?\d+", timeout) or float(timeout) == 0:
-        raise InputError("MODIPS_S3_TIMEOUT must be a positive number of seconds.")
-    config = Config(
-        connect_timeout=min(float(timeout), 10),
-        read_timeout=float(timeout),
-        retries={"mode": "standard"},
-        request_checksum_calculation="when_required",
-        response_checksum_validation="when_required",
-    )
-    return boto3.session.Session().client("s3", config=config)
 
 
 def split_s3_url(url: str) -> tuple[str, str]:
@@ -51,9 +33,13 @@ def split_s3_url(url: str) -> tuple[str, str]:
 
 
 class S3Store:
-    def __init__(self, bucket: str, prefix: str) -> None:
-        self._bucket = bucket
+    def __init__(self, bucket: str, prefix: str, couriers: Couriers | None = None) -> None:
+        self._bucket, self._couriers = bucket, couriers
         self._prefix = "".join(f"{checked_key(part)}/" for part in prefix.split("/") if part)
+
+    def helped_by(self, couriers: Couriers) -> "S3Store":
+        """The same store, with others to send the parts of large files. Only this process completes an upload."""
+        return S3Store(self._bucket, self._prefix, couriers)
 
     @property
     def location(self) -> str:
@@ -75,7 +61,7 @@ class S3Store:
 
     def keys(self, prefix: str = "") -> list[str]:
         folder = self._prefix + (f"{checked_key(prefix.rstrip('/'))}/" if prefix else "")
-        with self._reporting(self.location):
+        with reporting(self.location):
             pages = self._client.get_paginator("list_objects_v2").paginate(Bucket=self._bucket, Prefix=folder)
             keys = [item["Key"] for page in pages for item in page.get("Contents", ())]
         return sorted(key.removeprefix(self._prefix) for key in keys if not key.endswith("/"))
@@ -90,7 +76,7 @@ class S3Store:
             if found and found[1] != wanted:
                 raise occupied(self.url(key))
             if tries_left:
-                with self._reporting(self.url(key)), _unless(*_BEATEN, *_DAMAGED):
+                with reporting(self.url(key)), unless(*_BEATEN, *_DAMAGED):
                     self._upload(key, content, wanted, {} if found else {"IfNoneMatch": "*"})
         raise self._damaged(key)
 
@@ -112,7 +98,7 @@ class S3Store:
             written = None
             # Amazon takes an ETag with or without its quotes, Ceph only without.
             condition = {"IfMatch": etag.strip('"')} if etag else {"IfNoneMatch": "*"}
-            with self._reporting(self.url(key)), _unless(*_BEATEN, *_DAMAGED):
+            with reporting(self.url(key)), unless(*_BEATEN, *_DAMAGED):
                 self._upload(key, content, content_hash(content), condition)
                 written = content
             if written is None:
@@ -134,7 +120,7 @@ class S3Store:
     def _get(self, key: str, consume: Callable[[Any], T]) -> T | None:
         from botocore.exceptions import BotoCoreError
 
-        with self._reporting(self.url(key)), _unless("NoSuchKey"):
+        with reporting(self.url(key)), unless("NoSuchKey"):
             for tries_left in reversed(range(_TRIES)):
                 reply = self._client.get_object(**self._address(key))
                 try:
@@ -150,60 +136,38 @@ class S3Store:
         client, address = self._client, self._address(key)
         headers = {"Metadata": {"sha256": sha256}, "ContentType": _content_type(key)}
         size = len(content) if isinstance(content, bytes) else content.stat().st_size
-        with open_content(content) as stream:
-            if size <= PART_BYTES:
-                client.put_object(**address, **headers, **condition, **_body(stream.read()))
-                return
-            upload = address | {"UploadId": client.create_multipart_upload(**address, **headers)["UploadId"]}
-            try:
-                parts: list[dict[str, Any]] = []
-                while chunk := stream.read(max(PART_BYTES, size // _MAX_PARTS + 1)):
-                    number = {"PartNumber": len(parts) + 1}
-                    parts.append(number | {"ETag": client.upload_part(**upload, **number, **_body(chunk))["ETag"]})
-                # Some stores ignore the condition on a multipart upload, so look once more just before it lands.
-                if condition and self._get(key, bool) is not None:
-                    client.abort_multipart_upload(**upload)
-                else:
-                    client.complete_multipart_upload(**upload, **condition, MultipartUpload={"Parts": parts})
-            except BaseException:
-                with suppress(Exception):
-                    client.abort_multipart_upload(**upload)
-                raise
+        if size <= PART_BYTES:
+            with open_content(content) as stream:
+                client.put_object(**address, **headers, **condition, **checked_body(stream.read()))
+            return
+        upload = address | {"UploadId": client.create_multipart_upload(**address, **headers)["UploadId"]}
+        try:
+            parts = self._send_parts(upload, content, size)
+            # Some stores ignore the condition on a multipart upload, so look once more just before it lands.
+            if condition and self._get(key, bool) is not None:
+                client.abort_multipart_upload(**upload)
+            else:
+                client.complete_multipart_upload(**upload, **condition, MultipartUpload={"Parts": parts})
+        except BaseException:
+            with suppress(Exception):
+                client.abort_multipart_upload(**upload)
+            raise
+
+    def _send_parts(self, upload: dict[str, str], content: Content, size: int) -> list[dict[str, Any]]:
+        step = max(PART_BYTES, size // _MAX_PARTS + 1)
+        starts = enumerate(range(0, size, step), start=1)
+        parts = [Part(upload | {"PartNumber": number}, content, start, step) for number, start in starts]
+        sent = self._couriers(parts) if self._couriers else [None] * len(parts)
+        return [
+            {"PartNumber": part.request["PartNumber"], "ETag": etag or part.send(self._client, part.read())}
+            for part, etag in zip(parts, sent, strict=True)
+        ]
 
     def _damaged(self, key: str) -> ServiceError:
         return ServiceError(
             f"{self.url(key)} arrived damaged {_TRIES} times. Check the store and the network, and run the same "
             "command again: nothing is lost, and it costs nothing more."
         )
-
-    @contextmanager
-    def _reporting(self, url: str) -> Iterator[None]:
-        from botocore.exceptions import BotoCoreError, ClientError
-
-        try:
-            yield
-        except (BotoCoreError, ClientError) as error:
-            kind = error.response["Error"].get("Code") if isinstance(error, ClientError) else type(error).__name__
-            raise ServiceError(
-                f"The store failed at {url} ({kind}). Check that the bucket exists and that the AWS endpoint and "
-                "keys are right, then run the same command again: nothing is lost, and nothing is paid for twice."
-            ) from None
-
-
-@contextmanager
-def _unless(*codes: str) -> Iterator[None]:
-    """Go on after the store's errors of these codes."""
-    from botocore.exceptions import ClientError
-
-    try:
-        yield
-    except ClientError as error:
-        if error.response["Error"].get("Code") not in codes:
-            raise
-
-
-def _body(data: bytes) -> dict[str, Any]:
-    return {"Body": data, "ContentMD5": base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode()}
 
 
 def _body_hash(reply: Any) -> str:

@@ -3,15 +3,15 @@ import gc
 import weakref
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from expectations.output import validate_set
+from expectations.output import validated
 from expectations.source import checked, raise_faults
-from expectations.suites import Suite, domain_expectations, domain_frame
+from expectations.suites import Suite, domain_expectations
 from modips_engine.design import Design
-from modips_engine.domain.table import Table
 from modips_engine.errors import InputError, OutputError
 from modips_io.sources import open_source
 from modips_io.spec import load_spec
@@ -34,7 +34,7 @@ GOOD = {"sex": 1, "town": None, "age": 30, "pay": 2.5, "day": datetime.date(2020
 def validate(folder, last=(), rows=3):
     written = [GOOD | {"town": "a"}, GOOD | {"pay": None}, GOOD | dict(last)]
     pq.write_table(pa.Table.from_pylist(written), folder / "set.parquet", row_group_size=1)
-    validate_set(DESIGN, folder / "set.parquet", rows)
+    return list(validated(DESIGN, rows, folder / "set.parquet"))
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_one_bad_row_in_the_last_batch_fails_a_set(tmp_path, monkeypatch, last, 
 
 
 def test_a_sound_set_passes_only_at_its_own_size(tmp_path):
-    validate(tmp_path)
+    assert sum(map(len, validate(tmp_path))) == 3
     with pytest.raises(OutputError, match="number of rows"):
         validate(tmp_path, rows=4)
 
@@ -103,7 +103,8 @@ def test_a_suite_lets_go_of_its_rows_without_a_garbage_collection(request):
     request.addfinalizer(gc.enable)
     gc.disable()
     columns, codes = {"sex": DESIGN.columns["sex"]}, np.zeros(100, np.uint8)
-    held = weakref.ref(codes)
-    assert not Suite(domain_expectations(columns)).failures(domain_frame(Table({"sex": codes}), columns, {}))
+    frame, held = pd.DataFrame({"'sex'": codes}, copy=False), weakref.ref(codes)
     del codes
+    assert held() is not None and not Suite(domain_expectations(columns)).failures(frame)
+    del frame
     assert held() is None

@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 import flows.release
+import tasks.publication
 import tasks.synthesis
 from modips_io.store import open_store
-from modips_io.store.s3 import S3Store
 from tests.support import own_models
 from tests.support.cli import modips, modips_process
 from tests.support.cluster import kill_a_worker, running_cluster
@@ -90,8 +90,11 @@ class TestOnACluster:
             publish={"to": f"s3://{bucket}"},
         )
         monkeypatch.setattr("tasks.workers.source._LEAST_ROWS", 10)
-        monkeypatch.setattr("tasks.workers.sets._CELLS_IN_A_PART", 1)
-        sampled_sets, sanitize, put, found = tasks.synthesis.sampled_sets, flows.release.sanitize, S3Store.put, {}
+        monkeypatch.setattr("tasks.workers.sampling._CELLS_IN_A_PART", 1)
+        monkeypatch.setattr("modips_io.store.s3.PART_BYTES", 8000)
+        monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 1)
+        sampled_sets, sanitize = tasks.synthesis.sampled_sets, flows.release.sanitize
+        send_parts, sent = tasks.publication.send_parts, {}
 
         def sanitize_after_a_death(*arguments):
             kill_a_worker(client)
@@ -106,19 +109,19 @@ class TestOnACluster:
             first, *others = sampled_sets(*arguments)
             return [interrupted(first), *others]
 
-        def put_after_a_look(store, key, content):
-            found[key.rpartition("/")[2]] = store.sha256(key)
-            put(store, key, content)
+        def send_and_note(workers, parts):
+            return sent.setdefault(parts[0].request["Key"].rpartition("/")[2], list(send_parts(workers, parts)))
 
         monkeypatch.setattr(flows.release, "sanitize", sanitize_after_a_death)
         monkeypatch.setattr(tasks.synthesis, "sampled_sets", sample_through_a_death)
-        monkeypatch.setattr(S3Store, "put", put_after_a_look)
+        monkeypatch.setattr(tasks.publication, "send_parts", send_and_note)
         with running_cluster() as client:
             result = modips("release", spec, "--dask", client.scheduler.address, "--json").json
 
         (release,) = releases()
         assert spent() == 5 and modips("verify", result["location"]).code == modips("audit").code == 0
         store = open_store(result["location"])
-        for name in ("set-01.parquet", "set-02.parquet"):  # the workers had uploaded just what was committed
-            assert found[name] == release.sets[f"sets/{name}"] == store.sha256(f"sets/{name}")
+        for name in ("set-01.parquet", "set-02.parquet"):
+            assert len(sent[name]) > 1 and all(sent[name])  # the workers uploaded every part
+            assert release.sets[f"sets/{name}"] == store.sha256(f"sets/{name}")
         assert modips("release", spec, "--json").json == result | {"reused": True}

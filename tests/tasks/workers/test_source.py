@@ -20,7 +20,7 @@ from modips_io.ledger.fingerprint import fingerprint
 from modips_io.sources import open_source, read_table
 from modips_io.spec import load_spec
 from tasks.workers.pool import threads
-from tasks.workers.sets import sampled_sets
+from tasks.workers.sampling import sampled_sets
 from tasks.workers.source import read_shards
 from tests.support import families
 from tests.support.cluster import kill_a_worker, running_cluster
