@@ -54,10 +54,13 @@ def study(options: argparse.Namespace, rows: int, case: str) -> None:
     others = [pair for pair in combinations(names, 2) if not set(pair) <= set(options.preserve)]
     tables = [*((name,) for name in names), *pairs, *others, *combinations(options.preserve, 3)]
     covariates = [axes[name] for name in options.preserve if name != options.mean]
+    means = [options.mean, *(name for name in names if columns[name].numeric and name not in options.preserve)]
+    kinds = [f"mean of {options.mean}", *["means of unpreserved columns"] * (len(means) - 1), "regression coefficients"]
 
     def analyses(table: Table) -> list[Estimates]:
         regression = coefficients(table, options.mean, covariates, population)
-        return [*(shares(table, [axes[name] for name in t]) for t in tables), mean(table, options.mean), regression]
+        cells = [shares(table, [axes[name] for name in names]) for names in tables]
+        return [*cells, *(mean(table, name) for name in means), regression]
 
     truths = [estimate for estimate, _ in analyses(population)]
     hits, widths = defaultdict(list), defaultdict(list)  # by the kind of quantity, then by the quantity
@@ -69,7 +72,7 @@ def study(options: argparse.Namespace, rows: int, case: str) -> None:
             low, high = combine(*np.array([each[index] for each in by_set]).transpose(1, 0, 2)).interval(0.95)
             for cell in np.flatnonzero(truth):
                 if index >= len(tables):
-                    kind = f"mean of {options.mean}" if index == len(tables) else "regression coefficients"
+                    kind = kinds[index - len(tables)]
                 else:
                     kind = _kind(tables[index], truth[cell], options.preserve, result.supported)
                 hits[kind, index, cell].append(low[cell] <= truth[cell] <= high[cell])

@@ -10,7 +10,7 @@ from modips_engine.domain.axis import Floats
 from modips_engine.inference.combining import NO_INTERVAL
 from modips_engine.inference.factors import Cells, Factor, Number
 from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
-from modips_engine.inference.questions import Question, Regression, Scope, Share
+from modips_engine.inference.questions import Question, Regression, Scope
 
 SMALL_SHARE = 0.02
 NEAR_ZERO = 4  # noise deviations
@@ -97,12 +97,10 @@ def _table_warnings(question: Question, scope: Scope, support: Support, latent: 
             f"{' × '.join(names)} was measured, but is not a preserved table. The model shrinks it toward "
             "independence, so its intervals may cover less often than they claim."
         ]
-    if isinstance(question, Share):
-        return [
-            "This column is in no preserved table. In a table of many columns, the intervals of such shares cover "
-            "somewhat less often than they claim."
-        ]
-    return []
+    return [
+        "This column is in no preserved table. In a table of many columns, the intervals of its shares and its mean "
+        "cover somewhat less often than they claim."
+    ]
 
 
 def _measured(names: Collection[str], support: Support) -> bool:

@@ -68,6 +68,7 @@ def test_a_table_that_was_measured_but_not_preserved_gets_a_milder_warning(relea
 def test_a_columns_shares_are_trusted_only_if_it_is_in_a_preserved_table(tmp_path):
     release = published_release(tmp_path, SETS, supported=[("sex", "age"), ("owner",)], preserve=[("sex", "age")])
     assert warned(result_of(release, "--share", "owner"), "in no preserved table")
+    assert warned(result_of(release, "--mean", "owner"), "in no preserved table")
     assert not warned(result_of(release, "--share", "sex"), "in no preserved table")
 
 
@@ -88,7 +89,8 @@ def test_the_weight_is_used_unless_it_is_turned_off(tmp_path, release):
     [figure] = result_of(weighted, "--mean", "age")["figures"]
     assert figure["estimate"] == pytest.approx(np.mean([np.average(t["age"], weights=t["w"]) for t in SETS]))
     assert "weighted by w" in modips("analyze", weighted, "--mean", "age").stdout
-    assert result_of(weighted, "--mean", "age", "--unweighted") == result_of(release, "--mean", "age")
+    unweighted = result_of(weighted, "--mean", "age", "--unweighted")
+    assert unweighted["figures"] == result_of(release, "--mean", "age")["figures"]
 
 
 def test_a_weight_that_was_not_measured_with_the_columns_is_warned_of_once(tmp_path):
