@@ -8,9 +8,9 @@ from modips_io.home import default_destination
 from modips_io.ledger import Ledger
 from modips_io.ledger.chain import DamagedLedger
 from modips_io.ledger.history import History
-from modips_io.ledger.recovery import knows, stored_field, stored_releases
+from modips_io.ledger.recovery import knows, stored_releases
 from modips_io.release.verification import verify
-from modips_io.store import Store, open_store
+from modips_io.store import Store, open_store, text_field
 from modips_io.tracking.connection import connected
 from modips_io.tracking.runs import anchor
 from modips_io.tracking.syncing import differences, synchronize
@@ -87,7 +87,7 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
         elif (
             all_ours
             or name in names
-            or stored_field(store, f"{name}/{release_id}/manifest.json", "population") in populations
+            or text_field(store.read(f"{name}/{release_id}/manifest.json"), "population") in populations
         ):
             yield f"Store: {location} is a release that the ledger lacks. See `modips budget recover`."
     for name in sorted(names):
@@ -96,7 +96,7 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
 
 def _latest_differences(history: History, store: Store, name: str, stored: set[str]) -> Iterator[str]:
     published = [old.id for old in history.releases.values() if store.url(f"{name}/{old.id}") in old.publications]
-    named = stored_field(store, key := f"{name}/latest.json", "release_id")
+    named = text_field(store.read(key := f"{name}/latest.json"), "release_id")
     if published and (named or "") < max(published):
         yield f"Store: {store.url(key)} names {named or 'no release'}, and the latest there is {max(published)}."
     elif named and named not in stored and store.read(f"{name}/{named}/manifest.json") is None:

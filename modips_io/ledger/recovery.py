@@ -1,7 +1,6 @@
 """A lost or stale ledger must not reset the cap: what a store holds is evidence of what was spent."""
 
 import json
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -10,7 +9,7 @@ from modips_engine.privacy.guarantee import Privacy
 from modips_io.ledger.accounting import Cost, Standing
 from modips_io.ledger.book import Book, Transaction, current_user
 from modips_io.ledger.history import History
-from modips_io.store import Store
+from modips_io.store import Store, text_field
 
 _PRIVACY_FIELDS = ("epsilon", "delta", "neighbours", "unit")
 
@@ -32,17 +31,9 @@ def stored_releases(store: Store, name: str = "") -> list[tuple[str, str]]:
     return [(parts[0], parts[1]) for parts in paths if len(parts) == 3 and parts[2] == "manifest.json"]
 
 
-def stored_field(store: Store, key: str, field: str) -> str | None:
-    """A text field of a JSON file, or None if the file is absent or damaged."""
-    with suppress(ValueError, LookupError, TypeError, RecursionError):
-        value = json.loads(store.read(key) or b"")[field]
-        return value if isinstance(value, str) else None
-    return None
-
-
 def latest_releases(store: Store, name: str) -> list[str]:
     """The release that `latest.json` names; if that file is gone or damaged, all that it could have named."""
-    named = stored_field(store, f"{name}/latest.json", "release_id")
+    named = text_field(store.read(f"{name}/latest.json"), "release_id")
     return [named] if named else [release_id for _, release_id in stored_releases(store, name)]
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from modips_engine.errors import InputError
 from modips_io.release.manifest import MANIFEST
-from modips_io.release.publishing import LATEST, latest_id
-from modips_io.store import Store, open_store
+from modips_io.release.publishing import LATEST
+from modips_io.store import Store, open_store, text_field
 
 
 def locate(location: str | os.PathLike[str]) -> tuple[Store, bytes]:
@@ -17,7 +17,7 @@ def locate(location: str | os.PathLike[str]) -> tuple[Store, bytes]:
     if Path(store.location).is_file():
         raise InputError(f"There is no release at {store.location}: it is a file. Give the release's folder.")
     manifest = store.read(MANIFEST)
-    if manifest is None and (latest := latest_id(store.read(LATEST))):
+    if manifest is None and (latest := text_field(store.read(LATEST), "release_id")):
         store = open_store(store.url(latest))
         manifest = store.read(MANIFEST)
     if manifest is None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from modips_engine.errors import OutputError
 from modips_io.release.files import sha256
 from modips_io.release.manifest import FORMAT_VERSION, MANIFEST, Manifest
-from modips_io.store import Store
+from modips_io.store import Store, text_field
 
 LATEST = "latest.json"
 
@@ -51,15 +51,6 @@ def publish(folder: Path, store: Store) -> Published:
     )
 
 
-def latest_id(text: bytes | None) -> str | None:
-    """The release that a `latest.json` names, or None if it is absent or damaged."""
-    try:
-        release_id = json.loads(text or b"")["release_id"]
-    except (ValueError, LookupError, TypeError, RecursionError):
-        return None
-    return release_id if isinstance(release_id, str) else None
-
-
 def _advance_latest(store: Store, manifest: Manifest, text: bytes) -> None:
     """Release ids sort in the ledger's order, so a late retry of an old release leaves a newer one in place."""
     pointer = {
@@ -69,7 +60,7 @@ def _advance_latest(store: Store, manifest: Manifest, text: bytes) -> None:
     }
 
     def forward(current: bytes | None) -> bytes | None:
-        if (latest_id(current) or "") >= manifest.release_id:
+        if (text_field(current, "release_id") or "") >= manifest.release_id:
             return None
         return json.dumps(pointer, indent=2).encode() + b"\n"
 

@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -51,6 +53,14 @@ def open_content(content: Content) -> io.BytesIO | io.BufferedReader:
 def content_hash(content: Content) -> str:
     with open_content(content) as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def text_field(content: bytes | None, field: str) -> str | None:
+    """Of a JSON file that was read from a store. None if the file is absent or damaged."""
+    with suppress(ValueError, LookupError, TypeError, RecursionError):
+        value = json.loads(content or b"")[field]
+        return value if isinstance(value, str) else None
+    return None
 
 
 def occupied(url: str) -> OutputError:
