@@ -3,27 +3,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from modips_engine import counting, utility
+from modips_engine import counting
 from modips_engine.confidential import Confidential, Shard
-from modips_engine.domain.axis import Axis
-from modips_engine.domain.table import Table
-from modips_engine.privacy.accountant import Accountant
 from modips_engine.privacy.guarantee import Privacy
-from modips_engine.privacy.journal import MemoryJournal
-from modips_engine.privacy.noise import SeededNoise
-
-AXES = [Axis(f"c{i}", tuple(map(str, range(size))), False) for i, size in enumerate([2, 5, 1, 3, 300, 2, 7, 4, 2, 3])]
-
-
-def rows(count, seed=0):
-    rng = np.random.default_rng(seed)
-    return Table({a.name: (rng.random(count) ** 2 * a.size).astype(np.min_scalar_type(a.size)) for a in AXES})
-
-
-def slowly(table, axes):
-    counts = np.zeros([axis.size for axis in axes], np.int64)
-    np.add.at(counts, tuple(axis.codes(table[axis.name]) for axis in axes), 1)
-    return counts
+from tests.support.counts import AXES, rows, slowly
 
 
 @pytest.fixture(params=["in wide tables", "one by one"])
@@ -77,20 +60,3 @@ def test_a_code_outside_its_axis_is_refused(table):
     table["c1"][-1] = 9
     with pytest.raises(ValueError, match=r"outside its axis|reshape"):
         Confidential(table).counts([AXES[1]])
-
-
-def test_many_values_fall_in_the_same_bins_as_few():
-    axis = Axis("x", ("a", "b", "c", "missing"), True, (0.0, 1.0, 2.5), (0.5, 2.0, 9.0))
-    values = np.array([0, 0.5, 1, 2, 2.5, 9, np.nan])
-    np.testing.assert_array_equal(axis.codes(np.tile(values, 20_000)), np.tile([0, 0, 1, 1, 2, 2, 3], 20_000))
-
-
-@pytest.mark.parametrize("cells_at_once", [10**7, 20_000])
-def test_the_utility_figures_are_the_mean_distances(table, monkeypatch, cells_at_once):
-    monkeypatch.setattr(utility, "_CELLS_AT_ONCE", cells_at_once)
-    sets, axes = [rows(8000, seed) for seed in (1, 2)], {axis.name: axis for axis in AXES[2:8]}
-    accountant = Accountant.open(Privacy(epsilon=10**6), MemoryJournal(), SeededNoise(np.random.default_rng(0)))
-    figures = utility.measure_utility(Confidential(table), axes, counting.pooled(sets, AXES), 8000, accountant)
-    for way, figure in enumerate(utility.FIGURES, start=1):
-        gaps = [slowly(table, some) - slowly(Table.stack(sets), some) / 2 for some in combinations(AXES[2:8], way)]
-        assert figures[figure] == pytest.approx(np.mean([np.abs(gap).sum() for gap in gaps]) / 16000, abs=2e-6)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from modips_engine.domain.axis import binned_axis, cross_count, public_axis
+from modips_engine.domain.axis import Axis, binned_axis, cross_count, public_axis
 from modips_engine.domain.columns import Column
 
 
@@ -39,3 +39,9 @@ def test_counting_agrees_with_adding_row_by_row(shape):
     slow = np.zeros(shape, int)
     np.add.at(slow, tuple(codes), 1)
     np.testing.assert_array_equal(cross_count(codes, shape), slow)
+
+
+def test_many_values_fall_in_the_same_bins_as_few():
+    axis = Axis("x", ("a", "b", "c", "missing"), True, (0.0, 1.0, 2.5), (0.5, 2.0, 9.0))
+    values = np.array([0, 0.5, 1, 2, 2.5, 9, np.nan])
+    np.testing.assert_array_equal(axis.codes(np.tile(values, 20_000)), np.tile([0, 0, 1, 1, 2, 2, 3], 20_000))
