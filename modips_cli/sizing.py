@@ -7,11 +7,11 @@ from modips_engine.design import Design
 _LIBRARIES_BYTES = 1.3e9  # with Prefect's server, and the batches in hand
 _COPIES = 2.2  # of the coded rows, at the peak
 _COPIES_WITH_UNITS = 3.5  # while rows are moved to the shard of their unit
-_START_SECONDS = 15
-_FIT_SECONDS_A_COLUMN = 1.5
+_START_SECONDS = 10
+_FIT_SECONDS_A_COLUMN = 1.0
 _SECONDS_A_SOURCE_CELL = 45e-9
-_SECONDS_A_PICKED_CELL = 1.5e-9  # selection counts every column beside each table that it grows
-_SECONDS_A_SET_CELL = 75e-9
+_SECONDS_A_PICKED_CELL = 0.5e-9  # selection counts every column beside each table that it grows
+_SECONDS_A_SET_CELL = 50e-9
 
 
 @dataclass(frozen=True)
