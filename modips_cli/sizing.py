@@ -1,4 +1,7 @@
-"""What a release would take of a machine with two cores. The rates are from `benchmarks/scale.py`."""
+"""What a release would take of a machine with two cores. The rates are from `benchmarks/scale.py`.
+
+Fitting and selection are priced as for a wide table, so the time of a narrow one errs on the long side.
+"""
 
 from dataclasses import dataclass
 
@@ -8,9 +11,9 @@ _LIBRARIES_BYTES = 1.3e9  # with Prefect's server, and the batches in hand
 _COPIES = 2.2  # of the coded rows, at the peak
 _COPIES_WITH_UNITS = 3.5  # while rows are moved to the shard of their unit
 _START_SECONDS = 10
-_FIT_SECONDS_A_COLUMN = 1.0
+_FIT_SECONDS_A_COLUMN = 1.5
 _SECONDS_A_SOURCE_CELL = 45e-9
-_SECONDS_A_PICKED_CELL = 0.5e-9  # selection counts every column beside each table that it grows
+_SECONDS_A_PICKED_CELL = 1.5e-9  # selection counts every column beside each table that it grows
 _SECONDS_A_SET_CELL = 50e-9
 
 
