@@ -15,8 +15,8 @@ import pandas as pd
 from scipy import stats
 
 from modips_engine import synthesize
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.axis import Floats
-from modips_engine.privacy.journal import Outcome
 
 EPSILON = 2.0
 _RISK = 0.005  # that either rate is outside its bound, so each result holds with 99% confidence

@@ -14,8 +14,9 @@ import numpy as np
 
 from benchmarks.accuracy.cases import arguments, source_of
 from modips_engine import combine, synthesize
+from modips_engine.boundary.encoding.encoder import encode
 from modips_engine.domain.axis import Axis, cross_count
-from modips_engine.domain.encoding import encode, to_frame
+from modips_engine.domain.decoding import to_frame
 from modips_engine.domain.table import Table
 from modips_io.spec import load_spec
 

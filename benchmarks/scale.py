@@ -20,7 +20,7 @@ import psutil
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from modips_engine.domain.encoding import decode
+from modips_engine.domain.decoding import decode
 from modips_io.sources import open_source, read_table
 from modips_io.spec import load_spec
 

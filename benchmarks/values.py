@@ -10,7 +10,8 @@ import yaml
 from benchmarks.accuracy.cases import CHANGES, arguments, source_of
 from benchmarks.accuracy.scoring import distance
 from modips_engine import synthesize
-from modips_engine.domain.encoding import encode, to_frame
+from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.domain.decoding import to_frame
 from modips_engine.domain.table import Table
 from modips_io.spec import load_spec
 

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from expectations.suites import Suite, domain_expectations, domain_frame, never
 from modips_engine.design import Design
-from modips_engine.domain.encoding import schema
+from modips_engine.domain.decoding import schema
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_io.release.sets import as_written, group_sizes, read_batches

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from expectations.suites import Suite, domain_expectations, domain_frame
-from modips_engine.domain.encoding.encoder import Encoder, needed
-from modips_engine.domain.encoding.faults import Findings
+from modips_engine.boundary.encoding.encoder import Encoder, needed
+from modips_engine.boundary.encoding.faults import Findings
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_io.sources import Source

@@ -3,8 +3,8 @@
 from prefect import flow
 
 from modips_engine.errors import InputError, OutputError
+from modips_io.scrubbing import scrubbed
 from modips_io.store import open_store
-from tasks.errors import scrubbed
 from tasks.publication import Receipt, publish_approved
 from tasks.reservation import tracked_ledger
 from tasks.synthesis import kept_sets

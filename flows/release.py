@@ -7,10 +7,10 @@ from pydantic import SecretStr
 
 from modips_engine.stages import open_accounts
 from modips_io.home import default_destination
+from modips_io.scrubbing import scrubbed
 from modips_io.spec import load_spec
 from modips_io.store import open_store
 from tasks.confidential import enforce_bounds, ingest, sanitize, select_model
-from tasks.errors import scrubbed
 from tasks.publication import Receipt, publish, published_elsewhere
 from tasks.reservation import reserved, tracked_ledger
 from tasks.synthesis import kept_sets, sample_posterior, synthesize

@@ -8,8 +8,8 @@ from contextvars import copy_context
 from prefect.logging import get_logger
 
 from modips_engine.errors import ModipsError
+from modips_io.scrubbing import scrubbed
 from modips_io.spec import Spec
-from tasks.errors import scrubbed
 from tasks.events import report_arrival
 from tasks.settling import Settling
 

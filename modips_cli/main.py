@@ -49,7 +49,7 @@ def _modips(
 
 def run(arguments: list[str]) -> int:
     """Runs a command, and gives its exit code."""
-    from tasks.errors import scrubbed  # only after `claim_packages`
+    from modips_io.scrubbing import scrubbed  # only after `claim_packages`
 
     try:
         scrubbed(app)(arguments, prog_name="modips")

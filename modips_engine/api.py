@@ -10,13 +10,14 @@ import pandas as pd
 from pydantic import ValidationError
 
 from modips_engine import stages
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.boundary.privacy.journal import MemoryJournal, Outcome
+from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
-from modips_engine.domain.encoding import encode, to_frame
+from modips_engine.domain.decoding import to_frame
 from modips_engine.errors import InputError
 from modips_engine.families.base import unwatched
-from modips_engine.privacy.journal import MemoryJournal, Outcome
-from modips_engine.privacy.noise import SeededNoise
 
 Keys = Mapping[str, Any]  # a mapping of the spec, as a dictionary
 

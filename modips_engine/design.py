@@ -4,13 +4,13 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Rule
 from modips_engine.errors import InputError
 from modips_engine.families.base import Family, Target, faults_at
 from modips_engine.families.catalogue import DEFAULT_MODEL, Models
 from modips_engine.families.selection import Candidates, Selection
-from modips_engine.privacy.guarantee import Privacy
 from modips_engine.settings import Settings
 
 _MAX_SETS = 1000

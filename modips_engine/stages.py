@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.confidential import Confidential
-from modips_engine.counting import Counter
+from modips_engine.boundary.counting import Counter
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.privacy.journal import Journal, MemoryJournal, Outcome
+from modips_engine.boundary.privacy.noise import Noise, SecureNoise
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Outline, Progress, Sanitized, Selected, Step
 from modips_engine.families.selection import winners
-from modips_engine.privacy.accountant import Accountant
-from modips_engine.privacy.journal import Journal, MemoryJournal, Outcome
-from modips_engine.privacy.noise import Noise, SecureNoise
 from modips_engine.utility import measure_utility
 
 # Under pure DP a share buys noise in proportion, not by its root, so the figures need more of it.

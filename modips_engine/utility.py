@@ -9,13 +9,13 @@ from itertools import combinations
 
 import numpy as np
 
-from modips_engine.confidential import Confidential
-from modips_engine.counting import Counter, Counts, Tables, pooled, split_tables, table_size
+from modips_engine.boundary.counting import Counter, Counts, Tables, pooled, split_tables, table_size
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.privacy.guarantee import Sensitivity
+from modips_engine.boundary.privacy.journal import Outcome
+from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
-from modips_engine.privacy.accountant import Accountant
-from modips_engine.privacy.guarantee import Sensitivity
-from modips_engine.privacy.journal import Outcome
 
 FIGURES = ("one_way_distance", "two_way_distance", "three_way_distance")
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from modips_engine import stages
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.families.base import Progress, Sanitized, Selected
 from modips_io.sources import Source, open_source
 from modips_io.spec import Spec
+from modips_io.workers.pool import Workers
+from modips_io.workers.source import read_shards
 from tasks.settling import wait_until_settled
 from tasks.stage import stage
-from tasks.workers.pool import Workers
-from tasks.workers.source import read_shards
 
 
 @stage("Finding the source")

@@ -15,11 +15,11 @@ from modips_io.release.verification import verify
 from modips_io.spec import Spec
 from modips_io.store import Store
 from modips_io.store.s3 import S3Store
+from modips_io.workers.pool import Workers
+from modips_io.workers.uploading import send_parts
 from tasks.events import announce
 from tasks.stage import stage, warn
 from tasks.validation import missed_thresholds
-from tasks.workers.pool import Workers
-from tasks.workers.uploading import send_parts
 
 
 @dataclass(frozen=True)

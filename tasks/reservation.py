@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 from prefect.runtime import flow_run
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.rows import Confidential
 from modips_io.ledger import CapReached, Ledger, Run, open_ledger
 from modips_io.spec import Spec
 from modips_io.store import Store

@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.logging import get_logger
 
 from modips_engine.families.base import Progress
-from tasks.errors import scrubbed
+from modips_io.scrubbing import scrubbed
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -11,9 +11,9 @@ from modips_engine.families.base import Draw, Progress, Sanitized
 from modips_io.home import staging_folder
 from modips_io.ledger import Run
 from modips_io.release.staging import Staged, stage_sets, staged
+from modips_io.workers.pool import Workers
+from modips_io.workers.sampling import sampled_sets
 from tasks.stage import stage
-from tasks.workers.pool import Workers
-from tasks.workers.sampling import sampled_sets
 
 
 @stage("Sampling the posterior")

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 
 from modips_engine import stages
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.rows import Confidential
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Progress
 from modips_io.ledger import Run
 from modips_io.release.staging import Staged
 from modips_io.spec import Spec
+from modips_io.workers.checking import check_sets
+from modips_io.workers.pool import Workers
 from tasks.stage import stage
-from tasks.workers.checking import check_sets
-from tasks.workers.pool import Workers
 
 
 @stage("Validating the sets")

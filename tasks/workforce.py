@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager
 
 from modips_engine.design import Design
 from modips_engine.families.base import Progress
+from modips_io.workers.pool import Workers, check_dask, threads
 from tasks.stage import stage
-from tasks.workers.pool import Workers, check_dask, threads
 
 
 @contextmanager
@@ -19,6 +19,6 @@ def open_workers(dask: str | None, design: Design) -> Iterator[Workers]:
 @stage("Connecting to Dask")
 def connect_to_dask(progress: Progress, address: str, design: Design, stack: ExitStack) -> Workers:
     check_dask(address)
-    from tasks.workers.cluster import cluster
+    from modips_io.workers.cluster import cluster
 
     return stack.enter_context(cluster(address, design))

@@ -12,7 +12,8 @@ import pandas as pd
 
 from benchmarks.accuracy.cases import arguments, source_of
 from modips_engine import synthesize
-from modips_engine.domain.encoding import encode, to_frame
+from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.domain.decoding import to_frame
 from modips_io.spec import load_spec
 
 

@@ -10,17 +10,17 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.paper.simulation import binary
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.privacy.accountant import Accountant, Share
+from modips_engine.boundary.privacy.guarantee import Bounds, Sensitivity
+from modips_engine.boundary.privacy.journal import MemoryJournal
+from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.privacy.prices import Mechanism, Price
+from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Target, unwatched
-from modips_engine.families.fixed_form import Fit
-from modips_engine.families.histogram import Histogram
-from modips_engine.privacy.accountant import Accountant, Share
-from modips_engine.privacy.guarantee import Bounds, Sensitivity
-from modips_engine.privacy.journal import MemoryJournal
-from modips_engine.privacy.noise import SeededNoise
-from modips_engine.privacy.prices import Mechanism, Price
+from modips_engine.families.paper.common.fixed_form import Fit
+from modips_engine.families.paper.histogram import Histogram
 
 _ROWS, _ONES, _BINS, _DRAWS = 1000, 300, 100, 1000
 _STEPS = 2**10  # fixed point, for logarithms

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.paper.simulation import NORMAL_REACH, Population, binary, gaussian, mean_of, simulate, summary
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
-from modips_engine.families.logistic.regression import logistic
+from modips_engine.families.paper.logistic.regression import logistic
 from modips_engine.inference.combining import combine
 
 ROWS = 5000

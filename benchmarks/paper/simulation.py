@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.privacy.journal import MemoryJournal
+from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import unwatched
 from modips_engine.inference.combining import Pooled
-from modips_engine.privacy.accountant import Accountant
-from modips_engine.privacy.journal import MemoryJournal
-from modips_engine.privacy.noise import SeededNoise
 
 NORMAL_REACH = 1.96  # standard errors on each side of a 95% interval
 

@@ -37,7 +37,7 @@ def check(
 def _print(found: "Survey", spec: "Spec") -> None:
     from rich.table import Table
 
-    from modips_engine.domain.encoding.reading import Status
+    from modips_engine.boundary.encoding.reading import Status
 
     kinds = {
         "missing": Status.MISSING,

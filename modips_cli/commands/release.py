@@ -35,7 +35,7 @@ def run_release(
 
     from modips_io.sources import open_source
     from modips_io.spec import load_spec
-    from tasks.workers.pool import check_dask
+    from modips_io.workers.pool import check_dask
 
     if dask is not None:
         check_dask(dask)

@@ -8,13 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.axis import Axis, public_axis
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Rule
 from modips_engine.domain.table import Table
-from modips_engine.privacy.accountant import Accountant
-from modips_engine.privacy.guarantee import Privacy
 from modips_engine.settings import Settings
 
 Progress = Callable[[float], None]  # told the share of a stage that is done

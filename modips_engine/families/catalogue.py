@@ -4,12 +4,12 @@ from typing import Annotated
 
 from pydantic import Discriminator, Field, Tag
 
-from modips_engine.families.custom import Custom
-from modips_engine.families.histogram import Histogram
 from modips_engine.families.latent_class.family import LatentClass
-from modips_engine.families.logistic.family import Logistic
-from modips_engine.families.multinomial import Multinomial
-from modips_engine.families.normal.family import Normal
+from modips_engine.families.paper.custom.family import Custom
+from modips_engine.families.paper.histogram import Histogram
+from modips_engine.families.paper.logistic.family import Logistic
+from modips_engine.families.paper.multinomial import Multinomial
+from modips_engine.families.paper.normal.family import Normal
 
 Model = Annotated[LatentClass | Multinomial | Normal | Logistic | Histogram | Custom, Field(discriminator="family")]
 

@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.privacy.accountant import Accountant, Share
+from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.rows import Confidential
 from modips_engine.families.base import Step
-from modips_engine.privacy.accountant import Accountant, Share
-from modips_engine.privacy.guarantee import Privacy
 
 
 def rows_share(privacy: Privacy) -> Fraction:

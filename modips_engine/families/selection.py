@@ -16,13 +16,13 @@ from itertools import combinations
 import numpy as np
 from pydantic import Field
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.privacy.journal import Outcome
+from modips_engine.boundary.privacy.noise import Integers
+from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.axis import Axis, cross_count
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Family, Progress, Sanitized, Selected, Step, Target, unwatched
-from modips_engine.privacy.accountant import Accountant
-from modips_engine.privacy.journal import Outcome
-from modips_engine.privacy.noise import Integers
 from modips_engine.settings import Settings
 from modips_engine.utility import tables_of
 

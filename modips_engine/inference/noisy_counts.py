@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.axis import Axis, Floats
-from modips_engine.privacy.journal import Outcome
 
 
 @dataclass(frozen=True)

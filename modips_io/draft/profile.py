@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from modips_engine.boundary.encoding.arrays import distinct_text
+from modips_engine.boundary.encoding.dates import read_dates
+from modips_engine.boundary.encoding.numbers import read_numbers
+from modips_engine.boundary.encoding.reading import Notation, Status
 from modips_engine.domain.columns import Column
-from modips_engine.domain.encoding.arrays import distinct_text
-from modips_engine.domain.encoding.dates import read_dates
-from modips_engine.domain.encoding.numbers import read_numbers
-from modips_engine.domain.encoding.reading import Notation, Status
 from modips_io.sources.parts import Field
 from modips_io.sources.source import Source
 

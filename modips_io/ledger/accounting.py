@@ -7,9 +7,9 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from typing import Any
 
+from modips_engine.boundary.privacy.conversion import epsilon_for
+from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.errors import BudgetError
-from modips_engine.privacy.conversion import epsilon_for
-from modips_engine.privacy.guarantee import Privacy
 
 _EXACT = Context(prec=MAX_PREC)
 _SHOWN = Context(prec=7, rounding=ROUND_CEILING)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.rows import Confidential
 from modips_engine.errors import BudgetError, InputError
 from modips_io.ledger.accounting import Cap, Cost, Standing
 from modips_io.ledger.admission import Busy, Request, admit, resume

@@ -4,8 +4,8 @@ import json
 from dataclasses import dataclass
 from decimal import Decimal
 
+from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.errors import BudgetError, InputError, OutputError
-from modips_engine.privacy.guarantee import Privacy
 from modips_io.ledger.accounting import Cost, Standing
 from modips_io.ledger.book import Book, Transaction, current_user
 from modips_io.ledger.history import History

@@ -5,8 +5,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.errors import BudgetError, InputError, ModipsError, OutputError, ServiceError
-from modips_engine.privacy.journal import Outcome
 from modips_io.ledger.accounting import Standing
 from modips_io.ledger.book import Book, Transaction, current_user
 from modips_io.ledger.history import Release, Stop

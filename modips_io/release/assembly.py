@@ -6,10 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from modips_engine import stages
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.design import Design
 from modips_engine.errors import OutputError
 from modips_engine.inference.noisy_counts import measured_tables
-from modips_engine.privacy.journal import Outcome
 from modips_io.release.datapackage import datapackage
 from modips_io.release.descriptions import ColumnDescription
 from modips_io.release.files import sha256, write_text

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from modips_engine.domain.columns import Column
-from modips_engine.domain.encoding import to_frame
+from modips_engine.domain.decoding import to_frame
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_engine.inference.caveats import Support

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from modips_engine.privacy.journal import Outcome
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_io.release.files import writing
 
 _SCHEMA = pa.schema(

@@ -11,10 +11,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from modips_engine.boundary.encoding.arrays import one_array
 from modips_engine.domain.columns import Column, Level
-from modips_engine.domain.encoding import decode
-from modips_engine.domain.encoding.arrays import one_array
-from modips_engine.domain.encoding.decoding import typed_levels, with_nulls
+from modips_engine.domain.decoding import decode, typed_levels, with_nulls
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_io.release.files import writing

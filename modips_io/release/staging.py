@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.counting import pooled, split_tables
+from modips_engine.boundary.counting import pooled, split_tables
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table

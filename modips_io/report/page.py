@@ -5,9 +5,9 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.inference.noisy_counts import TableNoise
-from modips_engine.privacy.journal import Outcome
 from modips_engine.utility import figure_deviation
 from modips_io.release.manifest import Manifest
 from modips_io.report import examples, wording

@@ -10,7 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from modips_engine.domain.encoding.arrays import spelled
+from modips_engine.boundary.encoding.arrays import spelled
 from modips_engine.errors import InputError, ModipsError, ServiceError
 from modips_io.sources.parts import Field, Part, Request, Rows, numbered
 from modips_io.spec.source import SourceSettings

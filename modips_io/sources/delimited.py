@@ -12,7 +12,7 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.csv
 
-from modips_engine.domain.encoding.arrays import one_array
+from modips_engine.boundary.encoding.arrays import one_array
 from modips_engine.errors import InputError
 from modips_io.sources.headers import header_of, header_rank, rows_above
 from modips_io.sources.parts import (

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from urllib.parse import unquote
 
-from modips_engine.domain.encoding.encoder import needed
+from modips_engine.boundary.encoding.encoder import needed
 from modips_engine.domain.spelling import locate, nearest
 from modips_engine.errors import InputError
 from modips_io.sources.files import find_files, twins

@@ -8,8 +8,8 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from modips_engine.domain.encoding.encoder import Encoder
-from modips_engine.domain.encoding.reading import Notation
+from modips_engine.boundary.encoding.encoder import Encoder
+from modips_engine.boundary.encoding.reading import Notation
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_io.sources.bucket import CHANGED

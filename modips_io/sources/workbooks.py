@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
-from modips_engine.domain.encoding.arrays import spelled
+from modips_engine.boundary.encoding.arrays import spelled
 from modips_engine.domain.spelling import locate
 from modips_engine.errors import InputError
 from modips_io.sources.headers import header_of, header_rank, rows_above

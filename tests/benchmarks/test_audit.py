@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from benchmarks.audit import features, lower_bound
-from modips_engine.confidential import Confidential
-from modips_engine.domain.encoding import encode
+from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.boundary.privacy.journal import MemoryJournal
+from modips_engine.boundary.privacy.noise import SecureNoise
+from modips_engine.boundary.rows import Confidential
 from modips_engine.families.base import unwatched
-from modips_engine.privacy.journal import MemoryJournal
-from modips_engine.privacy.noise import SecureNoise
 from tests.support.broken import BROKEN, Broken
 
 ROWS = pd.DataFrame({"y": [True, False, False, False, True], "x": [-1.0, 1, 0, 0, 6]})

@@ -94,7 +94,7 @@ def test_the_input_suite_catches_an_encoder_that_forgets_to_clamp(tmp_path, monk
         def __getattr__(self, name):
             return (lambda values, *bounds: values) if name == "clip" else getattr(np, name)
 
-    monkeypatch.setattr("modips_engine.domain.encoding.cells.np", Forgetful())
+    monkeypatch.setattr("modips_engine.boundary.encoding.cells.np", Forgetful())
     with pytest.raises(InputError, match="'income' has a value outside its bounds"):
         read(tmp_path, [(*ROWS[0][:3], 1e9, *ROWS[0][4:])])
 

@@ -66,7 +66,7 @@ class TestOnACluster:
         assert (second["release_id"], second["reused"], spent()) == (first.json["release_id"], True, 4)
 
     def test_a_local_cluster_is_closed_to_others_and_has_no_disk(self):
-        from tasks.workers.cluster import cluster
+        from modips_io.workers.cluster import cluster
         from tests.support.families import CASES
 
         def listening():
@@ -89,8 +89,8 @@ class TestOnACluster:
             privacy={"epsilon": 5, "unit": {"column": "household", "max_rows": 4}},
             publish={"to": f"s3://{bucket}"},
         )
-        monkeypatch.setattr("tasks.workers.source._LEAST_ROWS", 10)
-        monkeypatch.setattr("tasks.workers.sampling._CELLS_IN_A_PART", 1)
+        monkeypatch.setattr("modips_io.workers.source._LEAST_ROWS", 10)
+        monkeypatch.setattr("modips_io.workers.sampling._CELLS_IN_A_PART", 1)
         monkeypatch.setattr("modips_io.store.s3.PART_BYTES", 8000)
         monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 1)
         sampled_sets, sanitize = tasks.synthesis.sampled_sets, flows.release.sanitize

@@ -3,13 +3,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from modips_engine import counting, utility
-from modips_engine.confidential import Confidential
+from modips_engine import utility
+from modips_engine.boundary import counting
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.privacy.journal import MemoryJournal
+from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.table import Table
-from modips_engine.privacy.accountant import Accountant
-from modips_engine.privacy.guarantee import Privacy
-from modips_engine.privacy.journal import MemoryJournal
-from modips_engine.privacy.noise import SeededNoise
 from tests.support.counts import AXES, rows, slowly
 
 

@@ -5,9 +5,9 @@ from fractions import Fraction
 
 from benchmarks.paper.printed import PrintedBootstrap, PrintedTruncation
 from modips_engine import stages
-from modips_engine.families.histogram import Histogram
-from modips_engine.families.normal.family import Normal
-from modips_engine.privacy.accountant import Accountant
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.families.paper.histogram import Histogram
+from modips_engine.families.paper.normal.family import Normal
 from tests.support.families import CASES
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from modips_engine import stages
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.boundary.privacy.journal import MemoryJournal
+from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
-from modips_engine.domain.encoding import encode
 from modips_engine.families.base import unwatched
-from modips_engine.privacy.journal import MemoryJournal
-from modips_engine.privacy.noise import SeededNoise
 
 COLUMNS = {
     "x": {"type": "continuous", "min": -4, "max": 6},

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from modips_engine import stages
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.privacy.journal import Outcome
+from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.table import Table
-from modips_engine.privacy.journal import Outcome
 from modips_io.home import default_destination, staging_folder
 from modips_io.ledger import open_ledger
 from modips_io.spec import Spec

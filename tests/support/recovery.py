@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from modips_engine.domain.encoding import to_frame
+from modips_engine.domain.decoding import to_frame
 from tests.support.families import PROCEDURES, Case, population, run
 
 SOURCE = population(3000)

@@ -7,13 +7,13 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.design import Design
 from modips_engine.domain.axis import public_axis
 from modips_engine.domain.columns import Column
-from modips_engine.domain.encoding import decode
+from modips_engine.domain.decoding import decode
 from modips_engine.domain.table import Table
 from modips_engine.inference.factors import Domain
-from modips_engine.privacy.journal import Outcome
 from modips_io.release.assembly import assemble
 from modips_io.release.publishing import publish
 from modips_io.release.staging import stage_sets

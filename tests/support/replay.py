@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from modips_engine.privacy.noise import Noise, SeededNoise
+from modips_engine.boundary.privacy.noise import Noise, SeededNoise
 from tests.support.families import run
 
 UNIT = {"column": "household", "max_rows": 3}

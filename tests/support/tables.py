@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from modips_engine.domain.encoding import decode
+from modips_engine.domain.decoding import decode
 from modips_engine.errors import InputError
 from modips_io.sources import open_source, read_table
 from modips_io.spec import load_spec

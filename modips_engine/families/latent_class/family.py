@@ -8,10 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.axis import Axis
 from modips_engine.families.base import Family, Progress, Step, Target
-from modips_engine.families.latent_class.allocation import (
+from modips_engine.families.latent_class.fitting.estimation import Evidence
+from modips_engine.families.latent_class.fitting.posterior import NoisyStatistics, one_blas_thread
+from modips_engine.families.latent_class.measuring.allocation import (
     PRESERVE_WEIGHT,
     ROW_COUNT,
     Allocation,
@@ -19,9 +22,9 @@ from modips_engine.families.latent_class.allocation import (
     preserve_weights,
     preserved_tables,
 )
-from modips_engine.families.latent_class.cells.levels import MANY_LEVELS, is_grouped
-from modips_engine.families.latent_class.cells.ordering import ordered_columns
-from modips_engine.families.latent_class.cells.survey import (
+from modips_engine.families.latent_class.measuring.levels import MANY_LEVELS, is_grouped
+from modips_engine.families.latent_class.measuring.selection import Quota, select_tables
+from modips_engine.families.latent_class.measuring.survey import (
     Survey,
     declared_axis,
     measure_fillers,
@@ -29,14 +32,11 @@ from modips_engine.families.latent_class.cells.survey import (
     survey,
     survey_shares,
 )
-from modips_engine.families.latent_class.estimation import Evidence
-from modips_engine.families.latent_class.layout import Layout, View
-from modips_engine.families.latent_class.posterior import NoisyStatistics, one_blas_thread
-from modips_engine.families.latent_class.selection import Quota, select_tables
-from modips_engine.families.latent_class.tables import measure_table
-from modips_engine.families.latent_class.zeros import Zeros, premise
+from modips_engine.families.latent_class.model.layout import Layout, View
+from modips_engine.families.latent_class.model.tables import measure_table
+from modips_engine.families.latent_class.model.zeros import Zeros, premise
+from modips_engine.families.latent_class.sampling.ordering import ordered_columns
 from modips_engine.families.row_count import count_rows
-from modips_engine.privacy.accountant import Accountant
 
 _MOST_PRESERVED_CELLS = 50_000
 _MOST_BINS = 500

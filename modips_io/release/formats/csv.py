@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from modips_engine.domain.columns import Column, Level
-from modips_engine.domain.encoding import decode
+from modips_engine.domain.decoding import decode
 from modips_engine.domain.table import Table
 
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")

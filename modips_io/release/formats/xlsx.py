@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from modips_engine.domain.columns import Column, as_number
-from modips_engine.domain.encoding import decode
+from modips_engine.domain.decoding import decode
 from modips_engine.domain.table import Table
 
 SHEET_ROWS = 1_048_575  # below the header

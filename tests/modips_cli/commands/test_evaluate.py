@@ -2,7 +2,7 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
-from modips_engine.domain.encoding import decode
+from modips_engine.domain.decoding import decode
 from tests.support.cli import modips
 from tests.support.releases import COLUMNS, domain_of, people, published_release
 

@@ -4,8 +4,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.inference.noisy_counts import column_counts, margin_deviation, measured_tables
-from modips_engine.privacy.journal import Outcome
 from tests.support.releases import domain_of
 
 AXES = domain_of().axes

@@ -4,7 +4,7 @@ from scipy.special import expit
 from statsmodels.discrete.discrete_model import Logit
 from statsmodels.regression.linear_model import OLS
 
-from modips_engine.domain.encoding import to_frame
+from modips_engine.domain.decoding import to_frame
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.inference.formula import parse_formula

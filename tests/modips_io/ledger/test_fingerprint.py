@@ -3,7 +3,7 @@ from typing import Literal
 import numpy as np
 import pytest
 
-from modips_engine.confidential import Confidential
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_io.ledger import fingerprint as module

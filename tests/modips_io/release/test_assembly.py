@@ -5,7 +5,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from modips_engine.privacy.journal import Outcome
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_io.release.manifest import Manifest
 from tests.support.releases import people, staged_release
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from modips_engine.privacy.journal import Outcome
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_io.report.wording import odds_factor
 from tests.support.cli import modips
 from tests.support.releases import COLUMNS, people, published_release, staged_release, uniform_rows

@@ -1,0 +1,63 @@
+"""Which level a cell stands for."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from modips_engine.boundary.encoding.reading import Notation, Reading, Status
+from modips_engine.domain.columns import Column
+from modips_engine.domain.spelling import BOOLEANS, code, loose_code
+
+
+class Levels:
+    """A cell is a level's code, else its value label, else its code as a spreadsheet may have saved it.
+
+    A spelling that two levels share stands for neither.
+    """
+
+    def __init__(self, column: Column, notation: Notation) -> None:
+        self._boolean = column.type == "boolean"
+        own = {code(level): index for index, level in enumerate(column.categories)}
+        labels = [(code(label), own[code(level)]) for level, label in (column.labels or {}).items()]
+        self._exact = _unshared(labels) | own
+        self._loose = _unshared((loose_code(text), index) for text, index in own.items())
+        self._file_labels = {code(value): code(label) for value, label in notation.labels.items()}
+        # In a file that codes "1" as 0 and "2" as 1, or "No" as 1, a code must not be taken for a level.
+        as_labels, as_codes = own.keys() & self._file_labels.values(), own.keys() & self._file_labels.keys()
+        twofold = {
+            value
+            for value in as_codes
+            if (label := self._file_labels[value]) in own and label != value and (label, own[value]) not in labels
+        }
+        # A file's labels may list only the values that occur, so one row can move this lead by one. The run stops
+        # between the two readings: no row can tip all the others from one to the other.
+        lead = len(as_codes) - len(as_labels)
+        self._by_label = lead < 0 or (lead == 0 and bool(twofold))
+        self._ambiguous = twofold if lead == 1 else set()
+
+    def read(self, text: pa.Array) -> Reading:
+        cells = text.to_pylist()
+        reading = Reading.of(np.array([self._index(cell) for cell in cells], float))
+        if self._ambiguous:
+            reading.status[np.array([code(cell) in self._ambiguous for cell in cells], bool)] = Status.AMBIGUOUS
+        return reading
+
+    def _index(self, cell: str) -> float:
+        """NaN if the cell is no level."""
+        key = code(cell)
+        label = self._file_labels.get(key, key)
+        key = label if self._by_label else key
+        for spelling in (key, label):
+            if spelling in self._exact:
+                return self._exact[spelling]
+        if self._boolean:
+            return BOOLEANS.get(label.casefold(), BOOLEANS.get(key.casefold(), np.nan))
+        return self._loose.get(loose_code(key), np.nan)
+
+
+def _unshared(spellings: Iterable[tuple[str, int]]) -> dict[str, int]:
+    pairs = list(spellings)
+    uses = Counter(spelling for spelling, _ in pairs)
+    return {spelling: index for spelling, index in pairs if uses[spelling] == 1}

@@ -1,0 +1,73 @@
+"""The record of noisy results. The ledger stores it, so the meaning of a field never changes."""
+
+import json
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modips_engine.boundary.privacy.prices import noise_deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One run of one mechanism. All of it may be published."""
+
+    key: str  # unique within a release, and the same after a restart
+    stage: str  # the heading under which the cost is reported
+    mechanism: str
+    cost: Fraction  # ε under pure DP, else ρ
+    sensitivity: float  # in the mechanism's own norm, and like `scale` in the units of `values`
+    scale: float
+    columns: tuple[str, ...]  # the columns that it concerns
+    values: NDArray[np.int64]  # the noisy integers; empty for a pick
+    step: float = 1.0  # what one unit of a fixed-point value stands for
+    choice: str | None = None  # a pick's winner
+    labels: tuple[tuple[str, ...], ...] = ()  # the names of the cells, along each dimension of `values`
+
+    @property
+    def estimate(self) -> NDArray[np.float64]:
+        return self.values.astype(np.float64) * self.step
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the noise on each estimate."""
+        return noise_deviation(self.mechanism, self.scale * self.step)
+
+    def to_json(self) -> str:
+        exact = {"cost": str(self.cost), "values": self.values.tolist()}
+        return json.dumps(vars(self) | exact, sort_keys=True, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Outcome":
+        fields = json.loads(text)
+        fields["cost"] = Fraction(fields["cost"])
+        fields["columns"] = tuple(fields["columns"])
+        fields["values"] = np.array(fields["values"], dtype=np.int64)
+        fields["labels"] = tuple(map(tuple, fields["labels"]))
+        return cls(**fields)
+
+
+class Journal(Protocol):
+    """Where the accountant commits each outcome before anything else sees it."""
+
+    def outcomes(self) -> list[Outcome]:
+        """Everything committed so far, oldest first."""
+
+    def commit(self, outcome: Outcome) -> None:
+        """Store the outcome durably, or raise."""
+
+
+class MemoryJournal:
+    """The journal of a run that has no ledger."""
+
+    def __init__(self) -> None:
+        self._outcomes: list[Outcome] = []
+
+    def outcomes(self) -> list[Outcome]:
+        return list(self._outcomes)
+
+    def commit(self, outcome: Outcome) -> None:
+        self._outcomes.append(outcome)

@@ -1,0 +1,1 @@
+"""The second step: from noisy statistics to a mixture for each set."""

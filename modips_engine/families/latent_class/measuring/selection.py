@@ -1,0 +1,137 @@
+"""Model selection: rounds of picking the tables that the model so far fits worst, and measuring them.
+
+A table is grown by the exponential mechanism: first a pair of columns, then a third and a fourth if they help.
+That is as accurate as weighing all three-way tables at once, and its work grows only with the square of the width.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modips_engine.boundary.privacy.accountant import Accountant, Share
+from modips_engine.boundary.rows import Confidential
+from modips_engine.families.base import Progress
+from modips_engine.families.latent_class.fitting.estimation import Evidence, sketch
+from modips_engine.families.latent_class.measuring.allocation import Allocation
+from modips_engine.families.latent_class.measuring.coarsening import views_of
+from modips_engine.families.latent_class.measuring.scores import STEPS, PairCounts, Scores
+from modips_engine.families.latent_class.model.layout import Layout, View, Views
+from modips_engine.families.latent_class.model.tables import measure_table
+
+_TABLES_A_ROUND = 3
+_MOST_ROUNDS = 20
+_MOST_CELLS_IN_A_PAIR, _MOST_CELLS = 6000, 1500
+_PICKS_A_TABLE = 3  # the pair, and each further column
+
+
+@dataclass(frozen=True)
+class Quota:
+    """What selection may spend."""
+
+    shares: Allocation
+    kept: Fraction  # the share that later steps need; all else goes to the tables
+    favourite: int | None  # a column that every third table must hold
+
+    @property
+    def pick(self) -> Fraction:
+        return Fraction(self.shares.selection) / (self.shares.picks * _PICKS_A_TABLE)
+
+    def table(self, number: int, remaining: Fraction) -> Fraction:
+        """An equal part of what is left for this table and those after it, so that a pick not needed is not lost."""
+        later = self.shares.picks - number - 1
+        return (remaining - self.kept - later * _PICKS_A_TABLE * self.pick) / (later + 1)
+
+
+def select_tables(
+    data: Confidential,
+    evidence: Evidence,
+    quota: Quota,
+    accountant: Accountant,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Evidence:
+    layout, pairs, model = evidence.layout, PairCounts(data, evidence.layout), None
+    tables_a_round = min(_TABLES_A_ROUND, max(1, len(layout.axes) // 3))
+    rounds = min(math.ceil(quota.shares.picks / tables_a_round), _MOST_ROUNDS)
+    for index, numbers in enumerate(np.array_split(np.arange(quota.shares.picks), rounds)):
+        model = sketch(evidence, model, rng)
+        views = views_of(model)
+        scores = Scores(data, pairs, model, views, evidence.rows, quota.shares.caution * evidence.deviation)
+        picker = _Picker(layout, views, scores, accountant, quota.pick)
+        picked: list[Views] = []
+        for number in numbers.tolist():
+            favourite = quota.favourite if number % 3 == 2 else None
+            picked.append(picker.table(f"pick/{number}", picked, favourite, apart=index < rounds / 2))
+            key, share = f"table/{number}", quota.table(number, accountant.remaining)
+            evidence = evidence.adding(measure_table(data, layout, picked[-1], accountant, key, "tables", share))
+        progress((index + 1) / rounds)
+    return evidence
+
+
+class _Picker:
+    """The picks of one round. Which candidates are open depends on public and sanitized information alone."""
+
+    def __init__(self, layout: Layout, views: list[View], scores: Scores, accountant: Accountant, share: Share) -> None:
+        self._layout, self._scores, self._accountant = layout, scores, accountant
+        self._share = share
+        self._names = [layout.spell(view) for view in views]
+        self._columns = np.array([view.column for view in views])
+        self._sizes = np.array([layout.size(view) for view in views])
+        self._first, self._second = np.nonzero(self._columns[:, None] < self._columns)
+        names = np.array(self._names, dtype=object)
+        self._pair_names = names[self._first] + "," + names[self._second]
+
+    def table(self, key: str, picked: Sequence[Views], favourite: int | None, apart: bool) -> Views:
+        """A table unlike those already picked this round, whose gain the model does not yet show."""
+        open_ = self._open_pairs(picked, favourite, apart)
+        first, second = self._first[open_], self._second[open_]
+        table = self._pick(key, 0, self._pair_names[open_].tolist(), lambda: self._scores.of_pairs[first, second])
+        for step in range(1, _PICKS_A_TABLE):
+            grown = self._extend(key, step, table)
+            if grown == table:
+                break
+            table = grown
+        return table
+
+    def _open_pairs(self, picked: Sequence[Views], favourite: int | None, apart: bool) -> NDArray[np.bool_]:
+        first, second = self._columns[self._first], self._columns[self._second]
+        wishes = [self._sizes[self._first] * self._sizes[self._second] <= _MOST_CELLS_IN_A_PAIR]
+        if favourite is not None:
+            wishes.append((first == favourite) | (second == favourite))
+        for table in picked:
+            held = np.zeros(len(self._layout.axes), bool)
+            held[[view.column for view in table]] = True
+            wishes.append(~(held[first] | held[second]) if apart else ~(held[first] & held[second]))
+        open_ = np.ones(len(first), bool)
+        for wish in wishes:
+            if (open_ & wish).any():
+                open_ &= wish
+        return open_
+
+    def _extend(self, key: str, step: int, table: Views) -> Views:
+        fits = self._sizes * math.prod(map(self._layout.size, table)) <= _MOST_CELLS
+        further = np.flatnonzero(fits & ~np.isin(self._columns, [view.column for view in table])).tolist()
+        name = ",".join(map(self._layout.spell, table))
+        candidates = [name, *(f"{name},{self._names[view]}" for view in further)]
+        return self._pick(key, step, candidates, lambda: self._scores.of_extensions(table, further))
+
+    def _pick(self, key: str, step: int, candidates: list[str], scores: Callable[[], NDArray[np.int64]]) -> Views:
+        key = f"{key}/{step}"
+        # Coarse views come from a floating-point fit, which a restart need not repeat. The committed name stands.
+        if (earlier := self._accountant.recall(key)) and earlier.choice:
+            candidates = [earlier.choice]
+        elif len(candidates) == 1 or not self._share:  # the first candidate is the plainest
+            return self._layout.parse(candidates[0])
+        index = self._accountant.pick(
+            key,
+            candidates,
+            scores,
+            stage="selection",
+            share=self._share,
+            sensitivity=STEPS * self._accountant.privacy.rows_moved,
+        )
+        return self._layout.parse(candidates[index])

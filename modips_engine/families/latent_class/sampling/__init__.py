@@ -1,0 +1,1 @@
+"""The third step: from a mixture to rows."""

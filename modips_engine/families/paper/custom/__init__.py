@@ -1,0 +1,1 @@
+"""The `custom` family: the user's own model."""
