@@ -5,18 +5,34 @@ from functools import partial
 from pathlib import Path
 
 import great_expectations.expectations as gxe
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from expectations.suites import Suite, domain_expectations, domain_frame, never
+from modips_engine.boundary.counting import Integers, Tables
 from modips_engine.design import Design
 from modips_engine.domain.decoding import schema
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
+from modips_engine.families.base import Progress
+from modips_engine.utility import count_rows_in
 from modips_io.release.sets import as_written, group_sizes, read_batches
+from modips_io.release.staging import Staged
+from modips_io.workers.pool import Workers
+from modips_io.workers.sets import over_sets
 
 _CELLS_AT_ONCE = 50_000_000
+
+
+def check_sets(workers: Workers, design: Design, sets: Staged, tables: Tables, progress: Progress) -> Integers:
+    """Runs the suite on every row. Reading costs as much as counting, so the tables are counted on the way."""
+    return sum(over_sets(workers, sets, partial(_counted, design, sets.rows, tables), progress), np.zeros(1, np.int64))
+
+
+def _counted(design: Design, rows: int, tables: Tables, path: Path, groups: range) -> Integers:
+    return count_rows_in(validated(design, rows, path, groups), tables)
 
 
 def validated(design: Design, rows: int, path: Path, groups: range | None = None) -> Iterator[Table]:

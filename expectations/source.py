@@ -1,17 +1,19 @@
 """The input suite: no row reaches a mechanism unless it is inside the declared domain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import pyarrow as pa
+from functools import partial
 
 from expectations.suites import Suite, domain_expectations, domain_frame
 from modips_engine.boundary.encoding.encoder import Encoder, needed
 from modips_engine.boundary.encoding.faults import Findings
-from modips_engine.domain.table import Table
+from modips_engine.boundary.rows import Confidential
 from modips_engine.errors import InputError
+from modips_engine.families.base import Progress
 from modips_io.sources import Source
 from modips_io.spec import Spec
+from modips_io.workers.pool import Workers, each_of
+from modips_io.workers.shards import Partition, sharded
 
 _CELLS_AT_ONCE = 20_000_000
 
@@ -27,15 +29,36 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Checked:
-    """A partition's rows, of no use until `raise_faults` has passed them. Their units are not yet limited."""
+class Checked(Partition):
+    """A partition's rows, of no use until `raise_faults` has passed them."""
 
-    table: Table
-    ids: Sequence[pa.Array] = field(repr=False)
     verdict: Verdict
 
 
-def checked(spec: Spec, partition: Source, progress: Callable[[float], None]) -> Checked:
+def checked_source(workers: Workers, spec: Spec, source: Source, progress: Progress) -> Confidential:
+    """Every row, checked, inside its bounds and within its unit's limit. The rows stay with the workers."""
+    partitions = source.partitions(workers.slots)
+    shares = [0.0] * len(partitions)
+
+    def advance(index: int, share: float) -> None:
+        shares[index] = share
+        progress(sum(shares) / len(shares))
+
+    read = [
+        workers.submit(partial(checked, spec, partition, workers.relay(partial(advance, index))), slot=index)
+        for index, partition in enumerate(partitions)
+    ]
+    verdicts, checksums = zip(*each_of(workers, _verdict, read), strict=True)
+    raise_faults(spec, source, verdicts)
+    passed = list(zip(read, checksums, strict=True))
+    return sharded(workers, passed, [verdict.kept for verdict in verdicts], spec.privacy.unit)
+
+
+def _verdict(partition: Checked) -> tuple[Verdict, int]:
+    return partition.verdict, partition.checksum
+
+
+def checked(spec: Spec, partition: Source, progress: Progress) -> Checked:
     """Clamp and code the rows batch by batch, and hold every one against the suite."""
     suite, encoder = Suite(domain_expectations(spec.columns)), Encoder(spec.columns, spec.privacy.unit)
     any_rows = False

@@ -46,11 +46,11 @@ def release(
         with tracked_ledger() as ledger, reserved(ledger, spec, data, store, again) as run:
             if receipt := published_elsewhere(spec, store, run):
                 return receipt
-            accounts = open_accounts(spec.design, run)
+            accounts = open_accounts(spec.design, data, run)
             if (sets := kept_sets(run)) is None:
-                selected = select_model(spec.design, data, accounts)
-                sanitized = sanitize(selected, data, accounts)
+                selected = select_model(spec.design, accounts)
+                sanitized = sanitize(selected, accounts)
                 draws = sample_posterior(sanitized)
                 sets = synthesize(spec.design, sanitized, draws, run, workers)
-            validate(spec, sets, data, accounts, run, workers)
+            validate(spec, sets, accounts, run, workers)
             return publish(spec, sets, store, run, workers)

@@ -11,13 +11,14 @@ from pydantic import ValidationError
 
 from modips_engine import stages
 from modips_engine.boundary.encoding.encoder import encode
-from modips_engine.boundary.privacy.journal import MemoryJournal, Outcome
-from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.decoding import to_frame
 from modips_engine.errors import InputError
 from modips_engine.families.base import unwatched
+from modips_engine.simulation import MemoryJournal, SeededNoise
+from modips_engine.utility import count_rows_in, utility_tables
 
 Keys = Mapping[str, Any]  # a mapping of the spec, as a dictionary
 
@@ -70,10 +71,11 @@ def synthesize(
     data = Confidential(encode(frame, design.columns, design.privacy.unit))
     rng, noise_rng = np.random.default_rng(seed).spawn(2)
     journal = MemoryJournal()
-    accounts = stages.open_accounts(design, journal, None if seed is None else SeededNoise(noise_rng))
-    sanitized = stages.sanitize(stages.select_model(design, data, accounts, rng, unwatched), data, accounts)
+    accounts = stages.open_accounts(design, data, journal, None if seed is None else SeededNoise(noise_rng))
+    sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     tables = [draw.sample(sanitized.rows, rng) for draw in stages.sample_posterior(sanitized, rng, unwatched)]
-    utility = stages.utility(sanitized, tables, data, accounts)
+    scored = utility_tables(sanitized.axes)
+    utility = stages.utility(scored, count_rows_in(tables, scored), sanitized.rows, accounts)
     return Synthesis(
         sets=[to_frame(table, design.columns) for table in tables],
         private=seed is None,

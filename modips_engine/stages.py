@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.boundary.counting import Counter
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.privacy.journal import Journal, MemoryJournal, Outcome
+from modips_engine.boundary.counting import Integers, Tables
+from modips_engine.boundary.custodian import Custodian
+from modips_engine.boundary.privacy.journal import Journal, Outcome
 from modips_engine.boundary.privacy.noise import Noise, SecureNoise
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
-from modips_engine.families.base import Draw, Outline, Progress, Sanitized, Selected, Step
+from modips_engine.families.base import Draw, Progress, Sanitized, Selected, Step
 from modips_engine.families.selection import winners
+from modips_engine.simulation import MemoryJournal
 from modips_engine.utility import measure_utility
 
 # Under pure DP a share buys noise in proportion, not by its root, so the figures need more of it.
@@ -26,41 +27,38 @@ _UTILITY_SHARE = {"pure": Fraction(15, 1000), "zcdp": Fraction(1, 100)}
 class Accounts:
     """A release's budget, split between the model and the utility figures."""
 
-    model: Accountant
-    utility: Accountant
+    model: Custodian
+    utility: Custodian
 
 
-def open_accounts(design: Design, journal: Journal, noise: Noise | None = None) -> Accounts:
-    whole = Accountant.open(design.privacy, journal, noise or SecureNoise())
+def open_accounts(design: Design, rows: Confidential, journal: Journal, noise: Noise | None = None) -> Accounts:
+    whole = Custodian.open(rows, design.privacy, journal, noise or SecureNoise())
     share = _UTILITY_SHARE["pure" if design.privacy.pure else "zcdp"]
     return Accounts(whole.part("model", 1 - share), whole.part("utility", share))
 
 
 def plan(design: Design, rows: int) -> list[Step]:
     """How the budget would split on a table of about this size."""
-    accounts = open_accounts(design, MemoryJournal())
+    accounts = open_accounts(design, Confidential(Table({})), MemoryJournal())
     utility = Step("utility", "the published distances from the source", float(accounts.utility.budget))
     return [*design.synthesizer.plan(design.target, accounts.model, rows), utility]
 
 
-def select_model(
-    design: Design, data: Confidential, accounts: Accounts, rng: np.random.Generator, progress: Progress
-) -> Selected:
-    return design.synthesizer.select(design.target, data, accounts.model, rng, progress)
+def select_model(design: Design, accounts: Accounts, rng: np.random.Generator, progress: Progress) -> Selected:
+    return design.synthesizer.select(design.target, accounts.model, rng, progress)
 
 
-def sanitize(selected: Selected, data: Confidential, accounts: Accounts) -> Sanitized:
-    return selected.sanitize(data, accounts.model)
+def sanitize(selected: Selected, accounts: Accounts) -> Sanitized:
+    return selected.sanitize(accounts.model)
 
 
 def sample_posterior(sanitized: Sanitized, rng: np.random.Generator, progress: Progress) -> Sequence[Draw]:
     return sanitized.posterior(rng, progress)
 
 
-def utility(
-    outline: Outline, sets: Iterable[Table] | Counter, data: Confidential, accounts: Accounts
-) -> dict[str, float]:
-    return measure_utility(data, outline.axes, sets, outline.rows, accounts.utility)
+def utility(tables: Tables, counts: Integers, rows: int, accounts: Accounts) -> dict[str, float]:
+    """From the sets' counts of the `utility_tables`."""
+    return measure_utility(tables, counts, rows, accounts.utility)
 
 
 def spending(outcomes: Iterable[Outcome]) -> dict[str, Fraction]:

@@ -4,16 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cache, partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from modips_engine.boundary.counting import Counter, Counts, Tables, pooled, split_tables, table_size
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.privacy.guarantee import Sensitivity
+from modips_engine.boundary.counting import Integers, Tables, count_tables, split_tables, table_size
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.queries import Gaps
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 
@@ -21,49 +21,35 @@ FIGURES = ("one_way_distance", "two_way_distance", "three_way_distance")
 
 _MAX_TABLES = 1200
 _MAX_CELLS = 250_000
-_CELLS_AT_ONCE = 12_000_000
-_STEPS = 64  # fixed point: parts of one count
+_CELLS_A_FIGURE = 8_000_000
 
 
-def measure_utility(
-    data: Confidential, axes: Mapping[str, Axis], sets: Iterable[Table] | Counter, rows: int, accountant: Accountant
-) -> dict[str, float]:
-    """The mean total variation distance over k-way tables, for each k that the table has.
+def utility_tables(axes: Mapping[str, Axis]) -> Tables:
+    """The tables behind the figures: those of one column, then of two, then of three."""
+    return [table for way in (1, 2, 3) for table in tables_of(list(axes.values()), way)]
 
-    The pooled sets are scaled to `rows`, which is already public, and rounded to fixed point. A row that enters or
-    leaves then moves each table's L1 gap by at most one count, and so their mean, rounded down, too.
-    `sets` are their rows, or else what counts them where they lie.
-    """
-    samples = _samples(axes)
-    count_sets = sets if callable(sets) else pooled(sets, axes.values())
-    reach = accountant.privacy.rows_moved * _STEPS
 
-    @cache
-    def gaps() -> dict[int, int]:
-        """The sum of the gaps of all k-way tables, for each k. They are counted together, which saves passes."""
-        totals: dict[int, int] = defaultdict(int)
-        for tables in lots(axes):
-            counts = split_tables(data.counts_of(tables), tables), split_tables(count_sets(tables), tables)
-            for table, real, synthetic in zip(tables, *counts, strict=True):
-                scaled = np.rint(synthetic * (_STEPS * rows / synthetic.sum())).astype(np.int64)
-                totals[len(table)] += int(np.abs(real * _STEPS - scaled).sum())
-        return totals
-
-    def mean_gap(tables: Tables) -> Counts:
-        return np.array([gaps()[len(tables[0])] // len(tables)])
-
+def measure_utility(tables: Tables, counts: Integers, rows: int, custodian: Custodian) -> dict[str, float]:
+    """The mean total variation distance over k-way tables, for each k. `counts` are the sets', all pooled."""
+    samples = defaultdict(list)
+    for table, cells in zip(tables, split_tables(counts, tables), strict=True):
+        samples[FIGURES[len(table) - 1]].append((table, cells * (rows / cells.sum())))
     figures = {}
-    for figure, tables in samples.items():
-        outcome = accountant.measure(
-            figure,
-            partial(mean_gap, tables),
-            stage="utility",
-            share=Fraction(1, len(samples)),
-            sensitivity=Sensitivity(reach, reach**2),
-            step=1 / _STEPS,
-        )
+    for figure, sample in samples.items():
+        query = Gaps([table for table, _ in sample], np.concatenate([cells for _, cells in sample]), averaged=True)
+        outcome = custodian.measure(query, Fraction(1, len(samples)), figure, "utility")
         figures[figure] = float(np.clip(outcome.estimate[0] / (2 * rows), 0, 1))
     return figures
+
+
+def count_rows_in(batches: Iterable[Table], tables: Tables) -> Integers:
+    """The cells of each table in turn, over all batches of synthetic rows. Only their cell codes are held."""
+    pieces: dict[Axis, list[NDArray[Any]]] = {axis: [] for table in tables for axis in table}
+    for batch in batches:
+        for axis, piece in pieces.items():
+            piece.append(axis.codes(batch[axis.name]))
+    codes = {axis: np.concatenate(pieces.pop(axis)) for axis in list(pieces)}
+    return count_tables(codes.__getitem__, tables).ravel() if tables else np.zeros(0, np.int64)
 
 
 def figure_deviation(outcomes: Iterable[Outcome], rows: int) -> float:
@@ -80,22 +66,7 @@ def tables_of(axes: Sequence[Axis], way: int) -> list[tuple[Axis, ...]]:
         while len(chosen) < _MAX_TABLES:
             chosen.add(tuple(sorted(rng.choice(len(axes), way, replace=False).tolist())))
     tables = [tuple(axes[index] for index in indices) for indices in sorted(chosen)]
-    return [table for table in tables if table_size(table) <= _MAX_CELLS]
-
-
-def lots(axes: Mapping[str, Axis]) -> list[Tables]:
-    """The tables behind the figures, as many at a time as are light enough to hold."""
-    filled: list[list[Sequence[Axis]]] = []
-    room = 0
-    for table in (table for sample in _samples(axes).values() for table in sample):
-        if table_size(table) > room:
-            filled.append([])
-            room = _CELLS_AT_ONCE
-        filled[-1].append(table)
-        room -= table_size(table)
-    return list(filled)
-
-
-def _samples(axes: Mapping[str, Axis]) -> dict[str, Tables]:
-    samples = {figure: tables_of(list(axes.values()), way) for way, figure in enumerate(FIGURES, start=1)}
-    return {figure: tables for figure, tables in samples.items() if tables}
+    tables = [table for table in tables if table_size(table) <= _MAX_CELLS]
+    order = np.random.default_rng(way).permutation(len(tables))
+    held = order[np.cumsum([table_size(tables[index]) for index in order]) <= _CELLS_A_FIGURE]
+    return [tables[index] for index in sorted(held)]

@@ -1,7 +1,8 @@
-"""The stages that see confidential rows. The only later look at them is the utility measurement in `validation`."""
+"""The stages that read the source, and that spend the model's budget on it."""
 
 import numpy as np
 
+from expectations.source import checked_source
 from modips_engine import stages
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
@@ -9,7 +10,6 @@ from modips_engine.families.base import Progress, Sanitized, Selected
 from modips_io.sources import Source, open_source
 from modips_io.spec import Spec
 from modips_io.workers.pool import Workers
-from modips_io.workers.source import read_shards
 from tasks.settling import wait_until_settled
 from tasks.stage import stage
 
@@ -23,14 +23,14 @@ def ingest(progress: Progress, spec: Spec, settle: float) -> Source:
 
 @stage("Reading and checking the source")
 def enforce_bounds(progress: Progress, spec: Spec, source: Source, workers: Workers) -> Confidential:
-    return read_shards(workers, spec, source, progress)
+    return checked_source(workers, spec, source, progress)
 
 
 @stage("Selecting the model")
-def select_model(progress: Progress, design: Design, data: Confidential, accounts: stages.Accounts) -> Selected:
-    return stages.select_model(design, data, accounts, np.random.default_rng(), progress)
+def select_model(progress: Progress, design: Design, accounts: stages.Accounts) -> Selected:
+    return stages.select_model(design, accounts, np.random.default_rng(), progress)
 
 
 @stage("Sanitizing its statistics")
-def sanitize(progress: Progress, selected: Selected, data: Confidential, accounts: stages.Accounts) -> Sanitized:
-    return stages.sanitize(selected, data, accounts)
+def sanitize(progress: Progress, selected: Selected, accounts: stages.Accounts) -> Sanitized:
+    return stages.sanitize(selected, accounts)

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
+from expectations.output import check_sets
 from modips_engine import stages
-from modips_engine.boundary.rows import Confidential
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Progress
+from modips_engine.utility import utility_tables
 from modips_io.ledger import Run
 from modips_io.release.staging import Staged
 from modips_io.spec import Spec
-from modips_io.workers.checking import check_sets
 from modips_io.workers.pool import Workers
 from tasks.stage import stage
 
@@ -19,7 +19,6 @@ def validate(
     progress: Progress,
     spec: Spec,
     sets: Staged,
-    data: Confidential,
     accounts: stages.Accounts,
     run: Run,
     workers: Workers,
@@ -27,12 +26,13 @@ def validate(
     """Runs the output suite, measures utility under DP, and tests `accept`. Only the last is ever repeated."""
     utility, faults = run.release.utility or {}, []
     if not utility:
+        tables = utility_tables(sets.axes)
         try:
-            count = check_sets(workers, spec.design, sets, progress)
+            counts = check_sets(workers, spec.design, sets, tables, progress)
         except OutputError as failure:
             faults = str(failure).splitlines()
         else:
-            utility = stages.utility(sets, count, data, accounts)
+            utility = stages.utility(tables, counts, sets.rows, accounts)
     remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
     faults = faults or missed_thresholds(spec, utility)
     run.record_validation(utility, faults)

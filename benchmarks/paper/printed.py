@@ -3,65 +3,61 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import stats
 
 from benchmarks.paper.simulation import binary
-from modips_engine.boundary.privacy.accountant import Accountant, Share
-from modips_engine.boundary.privacy.guarantee import Bounds, Sensitivity
-from modips_engine.boundary.privacy.journal import MemoryJournal
-from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.custodian import Custodian, Share
+from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.privacy.journal import Journal
+from modips_engine.boundary.privacy.noise import Noise
 from modips_engine.boundary.privacy.prices import Mechanism, Price
+from modips_engine.boundary.queries import Query
 from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
-from modips_engine.families.base import Target, unwatched
-from modips_engine.families.paper.common.fixed_form import Fit
-from modips_engine.families.paper.histogram import Histogram
+from modips_engine.families.base import unwatched
+from modips_engine.simulation import MemoryJournal, SeededNoise
 
 _ROWS, _ONES, _BINS, _DRAWS = 1000, 300, 100, 1000
 _STEPS = 2**10  # fixed point, for logarithms
 
 
-class PrintedTruncation(Accountant):
+class PrintedTruncation(Custodian):
     """Redraws noise that falls out of bounds, without widening its scale."""
 
     def price(
-        self, share: Share, sensitivity: Sensitivity, mechanism: Mechanism | None = None, bounds: Bounds | None = None
+        self, query: Query, share: Share, mechanism: Mechanism | None = None, within: tuple[int, int] | None = None
     ) -> Price:
-        plain = super().price(share, sensitivity, mechanism)
-        return replace(plain, mechanism="truncated_laplace") if bounds else plain
+        plain = super().price(query, share, mechanism)
+        return replace(plain, mechanism="truncated_laplace") if within else plain
 
 
-class PrintedBootstrap(Histogram):
-    """Model-free procedure (b), for one set: resample the rows, then sanitize their histogram."""
+class PrintedBootstrap(Custodian):
+    """Model-free procedure (b), for one set of a `histogram`: resample the rows, then sanitize their counts."""
 
-    bootstrap: bool = False
-
-    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Fit:
+    @classmethod
+    def open(cls, rows: Confidential, privacy: Privacy, journal: Journal, noise: Noise) -> Self:
         def resampled(table: Table) -> Any:
-            return table.take(accountant.secret_generator().integers(len(table), size=len(table)))
+            return table.take(noise.secret_generator().integers(len(table), size=len(table)))
 
-        return super().sanitize(target, Confidential(data.total(resampled)), accountant)
+        return super().open(Confidential(rows.total(resampled)), privacy, journal, noise)
 
 
-def printed_bin(procedure: str, accountant: Accountant, rng: np.random.Generator) -> int:
-    """A bin of a binary column's share, under a uniform prior. A and G are those of a table with no ones."""
+def printed_bin(procedure: str, rng: np.random.Generator) -> int:
+    """A bin of a binary column's share, at ε = 1 under a uniform prior. A and G are those of a table with no ones."""
     posterior, middles = stats.beta(_ONES + 1, _ROWS - _ONES + 1), (np.arange(_BINS) + 0.5) / _BINS
     twice_a = math.ceil(2 * np.abs(stats.beta.logpdf(middles, 1, _ROWS + 1)).max() * _STEPS)
     counts = np.histogram(posterior.rvs(_DRAWS, rng), _BINS, (0, 1))[0]
-    spend: dict[str, Any] = {"stage": "posterior", "share": Fraction(1)}
+    noise = SeededNoise(rng)
 
     def noisy(exact: Floats, sensitivity: int) -> Floats:
-        moves = Sensitivity(sensitivity, sensitivity**2)
-        return accountant.measure("draws", lambda: np.rint(exact).astype(int), sensitivity=moves, **spend).estimate
+        return noise.laplace(np.rint(exact).astype(int), sensitivity).astype(float)
 
     if procedure == "sdd":
-        scores, names = np.rint(posterior.logpdf(middles) * _STEPS).astype(int), list(map(str, range(_BINS)))
-        return accountant.pick("bin", names, lambda: scores, sensitivity=twice_a, exact_law=True, **spend)
+        return noise.exponential(np.rint(posterior.logpdf(middles) * _STEPS).astype(int), 2 * twice_a)
     if procedure == "sphc":
         weights = noisy(counts, _DRAWS * (_ROWS + 1) // _BINS).clip(0, _DRAWS)
     else:  # an empty bin has no logarithm, so it counts as one
@@ -76,9 +72,9 @@ def printed_or_corrected(repeats: int, rng: np.random.Generator) -> Iterator[dic
         design = binary(_ONES / _ROWS).design({"family": "multinomial", "procedure": procedure}, 1, 1)
         draws: dict[str, list[float]] = {"printed": [], "corrected": []}
         for _ in range(repeats):
-            one, other = (Accountant.open(design.privacy, MemoryJournal(), SeededNoise(rng)) for _ in draws)
-            draws["printed"].append((printed_bin(procedure, one, rng) + rng.random()) / _BINS)
-            [draw] = design.model.sanitize(design.target, data, other).posterior(rng, unwatched)
+            custodian = Custodian.open(data, design.privacy, MemoryJournal(), SeededNoise(rng))
+            draws["printed"].append((printed_bin(procedure, rng) + rng.random()) / _BINS)
+            [draw] = design.model.sanitize(design.target, custodian).posterior(rng, unwatched)
             draws["corrected"].append(draw.shares[1])
         for calibration, shares in draws.items():
             yield {"procedure": procedure, "calibration": calibration, "mean": np.mean(shares), "sd": np.std(shares)}

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.privacy.journal import MemoryJournal
-from modips_engine.boundary.privacy.noise import SeededNoise
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import unwatched
 from modips_engine.inference.combining import Pooled
+from modips_engine.simulation import MemoryJournal, SeededNoise
 
 NORMAL_REACH = 1.96  # standard errors on each side of a 95% interval
 
@@ -45,14 +44,14 @@ def simulate(
     design: Design,
     repeats: int,
     rng: np.random.Generator,
-    accounting: type[Accountant] = Accountant,
+    accounting: type[Custodian] = Custodian,
 ) -> Results:
     """The model has the whole budget, as in the paper: no utility figures are measured."""
     target, originals, synthetics = design.target, [], []
     for _ in range(repeats):
         table = population.sample(rows, rng)
-        data, accountant = Confidential(table), accounting.open(design.privacy, MemoryJournal(), SeededNoise(rng))
-        sanitized = design.synthesizer.select(target, data, accountant, rng, unwatched).sanitize(data, accountant)
+        custodian = accounting.open(Confidential(table), design.privacy, MemoryJournal(), SeededNoise(rng))
+        sanitized = design.synthesizer.select(target, custodian, rng, unwatched).sanitize(custodian)
         draws = sanitized.posterior(rng, unwatched)
         originals.append(population.analyse(table))
         synthetics.append([population.analyse(draw.sample(sanitized.rows, rng)) for draw in draws])

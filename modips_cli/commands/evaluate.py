@@ -63,7 +63,7 @@ def evaluate(
 
 def _common_domain(columns: Mapping[str, "Column"], published: "Domain") -> "Domain":
     """The release's columns, in the spec's bins where it gives any."""
-    from modips_engine.domain.axis import public_axis
+    from modips_engine.domain.binning import public_axis
     from modips_engine.inference.factors import Domain
 
     def coding(column: "Column | None") -> object:

@@ -6,7 +6,7 @@ a wide table is counted for each combination of packs, and the tables that were 
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import Any
@@ -15,11 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.domain.axis import Axis, cross_cells, cross_count
-from modips_engine.domain.table import Table
 
-Counts = NDArray[np.int64]
+Integers = NDArray[np.int64]
 Tables = Sequence[Sequence[Axis]]
-Counter = Callable[[Tables], Counts]  # the cells of some tables, one table after another
+
 
 _Numbers = tuple[int, ...]  # of columns, or of packs
 
@@ -29,15 +28,15 @@ _ROWS_A_CELL = 4  # at least, or its margins would cost more than it saves
 _ROWS_AT_ONCE, _ROWS_IN_CACHE = 2**23, 2**16
 
 
-def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: Sequence[Axis] = ()) -> Counts:
-    """A row for each cell of the table of `by`, and a column for each cell of each of the `tables` in turn."""
+def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: Sequence[Axis] = ()) -> Integers:
+    """A row for each cell of each of the `tables` in turn, and a column for each cell of the table of `by`."""
     number = {axis: index for index, axis in enumerate(dict.fromkeys(axis for table in tables for axis in table))}
     wanted = [tuple(number[axis] for axis in table) for table in tables]
     codes, sizes = [cells_of(axis) for axis in number], [axis.size for axis in number]
     groups, rows = table_size(by), len(codes[0])
     group = [(cross_cells([cells_of(axis) for axis in by], [axis.size for axis in by]), groups)] if by else []
 
-    found: dict[_Numbers, Counts] = {}
+    found: dict[_Numbers, Integers] = {}
     if rows >= _MANY_ROWS and len(wanted) > 1:
         room = min(_MOST_CELLS, rows // _ROWS_A_CELL) / groups
         packs = _packs(sizes, round(room ** (1 / max(map(len, wanted)))))
@@ -54,26 +53,16 @@ def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: S
     for table in wanted:
         if table not in found:
             found[table] = _tally([*((codes[column], sizes[column]) for column in table), *group])
-    return np.concatenate([found[table].reshape(-1, groups) for table in wanted]).T
+    return np.concatenate([found[table].reshape(-1, groups) for table in wanted])
 
 
 def table_size(axes: Sequence[Axis]) -> int:
     return math.prod(axis.size for axis in axes)
 
 
-def split_tables(counts: Counts, tables: Tables) -> list[Counts]:
+def split_tables(counts: Integers, tables: Tables) -> list[Integers]:
     """Each table's cells, from those of one table after another."""
     return np.split(counts, np.cumsum([table_size(table) for table in tables])[:-1])
-
-
-def pooled(batches: Iterable[Table], axes: Iterable[Axis]) -> Counter:
-    """Counts the rows of all the batches together. Only their cell codes are kept."""
-    pieces: dict[Axis, list[NDArray[Any]]] = {axis: [] for axis in axes}
-    for batch in batches:
-        for axis, piece in pieces.items():
-            piece.append(axis.codes(batch[axis.name]))
-    codes = {axis: np.concatenate(pieces.pop(axis)) for axis in list(pieces)}
-    return lambda tables: count_tables(codes.__getitem__, tables)[0]
 
 
 def _packs(sizes: Sequence[int], most: int) -> list[list[int]]:
@@ -101,7 +90,7 @@ def _blocks(packs: Sequence[Sequence[int]], tables: Sequence[_Numbers]) -> dict[
     return blocks
 
 
-def _margins(wide: Counts, columns: Sequence[int], tables: Sequence[_Numbers]) -> dict[_Numbers, Counts]:
+def _margins(wide: Integers, columns: Sequence[int], tables: Sequence[_Numbers]) -> dict[_Numbers, Integers]:
     """Outer dimensions are summed first, which is fastest, and once for all tables. The last one always stays."""
     summed = {tuple(columns): wide}
     margins = {}
@@ -116,7 +105,7 @@ def _margins(wide: Counts, columns: Sequence[int], tables: Sequence[_Numbers]) -
     return margins
 
 
-def _tally(columns: Sequence[tuple[NDArray[Any], int]]) -> Counts:
+def _tally(columns: Sequence[tuple[NDArray[Any], int]]) -> Integers:
     """The flat contingency table of some columns, each given as its codes and its number of cells."""
     codes, shape = [codes for codes, _ in columns], [size for _, size in columns]
     rows, size = len(codes[0]), math.prod(shape)

@@ -1,4 +1,4 @@
-"""The confidential rows. Code that is not handed this type cannot see them."""
+"""The confidential rows, wherever they lie. In the engine only the custodian holds them, and only queries read them."""
 
 import operator
 import threading
@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.boundary.counting import Counts, Tables, count_tables, split_tables
-from modips_engine.boundary.kept_tables import KeptTables
-from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.counting import Integers, Tables, count_tables, split_tables, table_size
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 
@@ -25,11 +23,11 @@ class Shard:
         self.table = table
         self._codes: dict[Axis, NDArray[Any]] = {}
 
-    def counts(self, tables: Tables, by: Sequence[Axis] = ()) -> Counts:
+    def counts(self, tables: Tables, by: Sequence[Axis]) -> Integers:
         return count_tables(self._cells, tables, by)
 
     def total(self, statistic: Callable[[Table], NDArray[Any]]) -> NDArray[Any]:
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, np.errstate(all="ignore"):
             return statistic(self.table)
 
     def _cells(self, axis: Axis) -> NDArray[Any]:
@@ -40,63 +38,45 @@ class Shard:
         return self._codes[axis]
 
 
-Query = Callable[[Shard], NDArray[Any]]
-Shards = Callable[[Query], Iterable[NDArray[Any]]]  # puts a query to every shard, wherever it lies
+Question = Callable[[Shard], NDArray[Any]]
 
 
 class Confidential:
-    """Answers exact queries. An answer goes to the accountant and nowhere else.
+    """Each answer is a sum of integers over the shards, so it is the same however the rows are split."""
 
-    Each answer is a sum of integers over the shards, so it is the same however the rows are split.
-    """
-
-    def __init__(self, rows: Table | Shards) -> None:
-        """The rows are inside their bounds. No unit has more than `max_rows` of them, or lies in two shards."""
-        self._ask: Shards = partial(_ask_alone, Shard(rows)) if isinstance(rows, Table) else rows
-        self._kept = KeptTables()
+    def __init__(self, rows: Table | Callable[[Question], Iterable[NDArray[Any]]]) -> None:
+        """A table, or what puts a question to every shard. No unit has over `max_rows` rows, or lies in two shards."""
+        shards = [Shard(rows)] if isinstance(rows, Table) else []
+        self._ask = (lambda question: map(question, shards)) if isinstance(rows, Table) else rows
+        self._kept: dict[tuple[str, ...], tuple[Sequence[Axis], Integers]] = {}
 
     def __reduce__(self) -> Any:
         raise TypeError("confidential rows must not be serialized")
 
-    def public_rows(self, privacy: Privacy) -> int | None:
-        """The row count, if the guarantee makes it public."""
-        return int(self.row_count()[0]) if privacy.rows_are_public else None
-
-    def row_count(self) -> Counts:
-        """A table of one cell."""
-        return self.total(lambda table: np.array([len(table)]))
-
-    def counts(self, axes: Sequence[Axis]) -> Counts:
-        return self.counts_of([axes]).reshape([axis.size for axis in axes])
-
-    def counts_of(self, tables: Tables) -> Counts:
-        """The cells of each table in turn."""
-        if kept := self._all_kept(tables):
-            return np.concatenate([counts.ravel() for counts in kept])
-        return self._sum(partial(Shard.counts, tables=tables)).ravel()
-
-    def counts_beside(self, axes: Sequence[Axis], others: Sequence[Axis]) -> Counts:
-        """A row for each cell of the table of `axes`, and a column for each cell of each of the `others` in turn."""
-        if kept := self._all_kept([[*axes, other] for other in others]):
-            return np.hstack([counts.reshape(-1, counts.shape[-1]) for counts in kept])
-        return self._sum(partial(Shard.counts, tables=[[other] for other in others], by=axes))
-
-    def keep(self, tables: Tables) -> None:
-        """Count these together, which takes few passes, for later queries. No answer changes by it."""
-        for axes, counts in zip(tables, split_tables(self.counts_of(tables), tables), strict=True):
-            self._kept.add(axes, counts)
-
     def total(self, statistic: Callable[[Table], NDArray[Any]]) -> NDArray[Any]:
         """A statistic that is a sum of integers over privacy units."""
-        return self._sum(partial(Shard.total, statistic=statistic))
+        return reduce(operator.add, self._ask(partial(Shard.total, statistic=statistic)))
 
-    def _all_kept(self, tables: Tables) -> list[Counts] | None:
-        found = [counts for axes in tables if (counts := self._kept.find(axes)) is not None]
-        return found if len(found) == len(tables) else None
+    def counts(self, tables: Tables, by: Sequence[Axis] = ()) -> Integers:
+        """A row for each cell of each table in turn, and a column for each cell of the table of `by`."""
+        found = [counts for table in tables if (counts := self._find([*table, *by])) is not None]
+        if len(found) < len(tables):
+            return reduce(operator.add, self._ask(partial(Shard.counts, tables=tables, by=by)))
+        return np.vstack([counts.reshape(-1, table_size(by)) for counts in found])
 
-    def _sum(self, query: Query) -> NDArray[Any]:
-        return reduce(operator.add, self._ask(query))
+    def keep(self, tables: Tables) -> None:
+        """Count these together, which takes few passes, to answer later queries. No answer changes by it."""
+        tables = [sorted(table, key=lambda axis: axis.name) for table in tables]
+        for axes, counts in zip(tables, split_tables(self.counts(tables), tables), strict=True):
+            self._kept[tuple(axis.name for axis in axes)] = axes, counts.reshape([axis.size for axis in axes])
 
-
-def _ask_alone(shard: Shard, query: Query) -> list[NDArray[Any]]:
-    return [query(shard)]
+    def _find(self, axes: Sequence[Axis]) -> Integers | None:
+        """A kept table, with its columns in this order and its cells merged as these are."""
+        order = sorted(range(len(axes)), key=lambda place: axes[place].name)
+        kept, counts = self._kept.get(tuple(axes[place].name for place in order), ((), None))
+        for dimension, (place, whole) in enumerate(zip(order, kept, strict=False)):
+            if counts is None or whole not in (axes[place], axes[place].parts):
+                return None
+            if whole != axes[place]:
+                counts = axes[place].add_up(counts.swapaxes(0, dimension)).swapaxes(0, dimension)
+        return None if counts is None else counts.transpose(np.argsort(order))

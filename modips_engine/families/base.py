@@ -1,4 +1,4 @@
-"""What a model family provides. Only `select` and `sanitize` are handed the confidential rows."""
+"""What a model family provides. It never sees rows: `select` and `sanitize` put queries to the custodian."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -8,10 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.guarantee import Privacy
-from modips_engine.boundary.rows import Confidential
-from modips_engine.domain.axis import Axis, public_axis
+from modips_engine.domain.axis import Axis
+from modips_engine.domain.binning import public_axis
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Rule
 from modips_engine.domain.table import Table
@@ -55,8 +55,8 @@ class Draw(Protocol):
         """Independent rows, so that a set can be sampled in batches."""
 
 
-class Outline(Protocol):
-    """The size and cells of the sets."""
+class Sanitized(Protocol):
+    """Sanitized statistics and public knowledge: nothing that was not paid for."""
 
     @property
     def rows(self) -> int:
@@ -65,10 +65,6 @@ class Outline(Protocol):
     @property
     def axes(self) -> Mapping[str, Axis]:
         """Each column's cells, as the model sees them."""
-
-
-class Sanitized(Outline, Protocol):
-    """Sanitized statistics and public knowledge: nothing that was not paid for."""
 
     @property
     def supported(self) -> Sequence[tuple[str, ...]]:
@@ -79,10 +75,10 @@ class Sanitized(Outline, Protocol):
 
 
 class Selected(Protocol):
-    """A model whose form is settled. It holds no confidential rows."""
+    """A model whose form is settled."""
 
-    def sanitize(self, data: Confidential, accountant: Accountant) -> Sanitized:
-        """Spend what `select` left of the same accountant."""
+    def sanitize(self, custodian: Custodian) -> Sanitized:
+        """Spend what `select` left of the same custodian."""
 
 
 class Family(Settings):
@@ -102,13 +98,11 @@ class Family(Settings):
         return {}
 
     @abstractmethod
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
         """How the budget would split on a table of about this size. It spends nothing."""
 
     @abstractmethod
-    def select(
-        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
-    ) -> Selected:
+    def select(self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress) -> Selected:
         """Settle which statistics the model needs."""
 
 

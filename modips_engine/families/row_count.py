@@ -2,9 +2,9 @@
 
 from fractions import Fraction
 
-from modips_engine.boundary.privacy.accountant import Accountant, Share
+from modips_engine.boundary.custodian import Custodian, Share
 from modips_engine.boundary.privacy.guarantee import Privacy
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.queries import Counts
 from modips_engine.families.base import Step
 
 
@@ -20,23 +20,20 @@ def share_after_rows(privacy: Privacy, counted: bool = True) -> Fraction:
     return 1 - rows_share(privacy) if counted else Fraction(1)
 
 
-def rows_steps(accountant: Accountant) -> list[Step]:
+def rows_steps(custodian: Custodian) -> list[Step]:
     """The plan of `count_rows`."""
-    share = rows_share(accountant.privacy)
+    share = rows_share(custodian.privacy)
     if not share:
         return []
-    deviation = accountant.deviation(share, accountant.privacy.sums())
-    return [Step("rows", "the number of rows", float(share * accountant.budget), deviation)]
+    deviation = custodian.price(Counts(), share).deviation
+    return [Step("rows", "the number of rows", float(share * custodian.budget), deviation)]
 
 
-def count_rows(data: Confidential, accountant: Accountant, share: Share | None = None) -> int:
-    """The row count if it is public, else a noisy one. A unit that comes, goes or changes moves it by `max_rows`."""
-    privacy = accountant.privacy
-    if (public := data.public_rows(privacy)) is not None:
+def count_rows(custodian: Custodian, share: Share | None = None) -> int:
+    """The row count if it is public, else a noisy one."""
+    if (public := custodian.public_rows) is not None:
         return max(public, 1)
-    outcome = accountant.measure(
-        "rows", data.row_count, stage="rows", share=share or rows_share(privacy), sensitivity=privacy.sums()
-    )
+    outcome = custodian.measure(Counts(), share or rows_share(custodian.privacy), "rows", "rows")
     return set_size(outcome.estimate[0], outcome.deviation)
 
 

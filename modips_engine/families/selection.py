@@ -1,8 +1,7 @@
 """Choosing among candidate models with the exponential mechanism.
 
 Each candidate gets a pilot fit out of the selection's budget. Its score is its penalised log-likelihood of the rows'
-public bins, whatever its family. A row's term is a public integer for its cell, within ±_REACH, so a row that enters
-or leaves moves no score by more than that.
+public bins, whatever its family.
 """
 
 import math
@@ -10,25 +9,23 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
 from itertools import combinations
 
 import numpy as np
 from pydantic import Field
 
-from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.counting import Integers, Tables
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.privacy.noise import Integers
-from modips_engine.boundary.rows import Confidential
-from modips_engine.domain.axis import Axis, cross_count
+from modips_engine.boundary.queries import CellLoss
+from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Family, Progress, Sanitized, Selected, Step, Target, unwatched
 from modips_engine.settings import Settings
-from modips_engine.utility import tables_of
+from modips_engine.utility import count_rows_in, tables_of
 
 _PILOTS = Fraction(3, 4)  # of the selection's budget; the picks have the rest
 _BOUND = 4.0  # the most that one row can favour one candidate over another, in log-likelihood
-_REACH = 2**20  # fixed point: one row's term is an integer from -_REACH to _REACH
 _JOINT_CELLS = 5000  # a larger table is scored through its pairs of columns
 _PILOT_ROWS = 100_000  # drawn from each pilot, to find its probability of each bin
 _PICK = "candidate/"
@@ -48,35 +45,35 @@ class Candidates:
     families: Sequence[Family]
     selection: Selection
 
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
         """The rest of the budget is shown as the first candidate would spend it."""
         purpose = f"a pilot fit of each of {len(self.families)} candidates, and the choice among them"
-        steps = self.families[0].plan(target, accountant.part("candidate-0", 1 - self._share), rows)
+        steps = self.families[0].plan(target, custodian.part("candidate-0", 1 - self._share), rows)
         steps = [replace(step, purpose=f"if the first is chosen: {step.purpose}") for step in steps]
-        return [Step("candidates", purpose, float(self._share * accountant.budget)), *steps]
+        return [Step("candidates", purpose, float(self._share * custodian.budget)), *steps]
 
-    def select(
-        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
-    ) -> Selected:
-        choosing = accountant.part("candidates", self._share, "candidates")
+    def select(self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress) -> Selected:
+        choosing = custodian.part("candidates", self._share, "candidates")
         pilots = []
         for index, family in enumerate(self.families):
             account = choosing.part(f"pilot-{index}", _PILOTS / len(self.families))
-            pilots.append(_pilot(family, target, data, account, rng))
+            pilots.append(_pilot(family, target, account, rng))
             progress((index + 1) / len(self.families) / 2)
-        scores = cache(lambda: _scores(self.families, pilots, target, data))
+        query, bonus = _scores(self.families, pilots, target)
         names = [str(index) for index in range(len(self.families))]
         picks = target.sets if self.selection.each_set else 1
-        share, moves = (1 - _PILOTS) / picks, _REACH * target.privacy.rows_moved
         wins = Counter(
-            choosing.pick(f"{_PICK}{pick}", names, scores, stage="candidates", share=share, sensitivity=moves)
-            for pick in range(picks)
+            int(
+                choosing.picked(key)  # the pilots' draws are random, so a restart would ask another query
+                or choosing.pick(query, (1 - _PILOTS) / picks, key, "candidates", names, bonus=bonus)
+            )
+            for key in (f"{_PICK}{pick}" for pick in range(picks))
         )
         parts = []
         for index, won in sorted(wins.items()):
             name, share = f"candidate-{index}", (1 - self._share) * won / picks
             own = replace(target, sets=target.sets * won // picks)
-            selected = self.families[index].select(own, data, accountant.part(name, share), rng, unwatched)
+            selected = self.families[index].select(own, custodian.part(name, share), rng, unwatched)
             parts.append(_Part(name, share, selected))
         return _Winners(target, parts)
 
@@ -93,30 +90,24 @@ def winners(outcomes: Iterable[Outcome], selection: Selection, sets: int) -> lis
     return picked if len(picked) == sets else []
 
 
-def _pilot(
-    family: Family, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator
-) -> Table:
+def _pilot(family: Family, target: Target, custodian: Custodian, rng: np.random.Generator) -> Table:
     once = replace(target, sets=1, nested=1)
-    sanitized = family.select(once, data, accountant, rng, unwatched).sanitize(data, accountant)
+    sanitized = family.select(once, custodian, rng, unwatched).sanitize(custodian)
     [draw] = sanitized.posterior(rng, unwatched)
     return draw.sample(_PILOT_ROWS, rng)
 
 
-def _scores(families: Sequence[Family], pilots: Sequence[Table], target: Target, data: Confidential) -> Integers:
-    """The mean log-likelihood over the scored tables, less Akaike's penalty for the share of columns in one."""
+def _scores(families: Sequence[Family], pilots: Sequence[Table], target: Target) -> tuple[CellLoss, Integers]:
+    """The mean log-likelihood over the scored tables, and Akaike's penalty for the share of columns in one."""
     axes = list(target.public_axes.values())
-    tables = [tuple(axes)]
+    tables: Tables = [tuple(axes)]
     if math.prod(axis.size for axis in axes) > _JOINT_CELLS:
         tables = tables_of(axes, 2) or [(axis,) for axis in axes]
-    coded = [{axis.name: axis.codes(pilot[axis.name]) for axis in axes} for pilot in pilots]
-    per_nat, total = 2 * _REACH / _BOUND, np.zeros(len(pilots), np.int64)
-    for table in tables:
-        shape = [axis.size for axis in table]
-        logs = np.log([cross_count([codes[axis.name] for axis in table], shape).ravel() + 0.5 for codes in coded])
-        terms = np.rint(np.maximum(logs - logs.max(axis=0), -_BOUND) * per_nat).astype(np.int64) + _REACH
-        total += terms @ data.counts(table).ravel()
+    query = CellLoss(
+        tables, np.log(np.column_stack([count_rows_in([pilot], tables) for pilot in pilots]) + 0.5), _BOUND
+    )
     penalties = np.array([family.penalty(target) for family in families]) * len(tables[0]) / len(axes)
-    return np.asarray(total // len(tables) - np.rint(penalties * per_nat).astype(np.int64))
+    return query, -np.rint(penalties / query.form.step).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -133,8 +124,8 @@ class _Winners:
     target: Target
     parts: Sequence[_Part]
 
-    def sanitize(self, data: Confidential, accountant: Accountant) -> Sanitized:
-        fits = [part.selected.sanitize(data, accountant.part(part.name, part.share)) for part in self.parts]
+    def sanitize(self, custodian: Custodian) -> Sanitized:
+        fits = [part.selected.sanitize(custodian.part(part.name, part.share)) for part in self.parts]
         if len(fits) == 1:
             return fits[0]
         rows = round(np.average([fit.rows for fit in fits], weights=[float(part.share) for part in self.parts]))

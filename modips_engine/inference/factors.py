@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.domain.axis import MISSING_LABEL, Axis, Floats
+from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.binning import MISSING_LABEL
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError

@@ -5,7 +5,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, StrictFloat, StrictInt
 
-from modips_engine.domain.axis import Axis, binned_axis, public_axis
+from modips_engine.domain.axis import Axis
+from modips_engine.domain.binning import binned_axis, public_axis
 from modips_engine.domain.columns import EPOCH, Column, Level, as_number
 
 Bound = StrictInt | StrictFloat | datetime.date

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from modips_engine.boundary.counting import pooled, split_tables
+from modips_engine.boundary.counting import split_tables
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Sanitized
+from modips_engine.utility import count_rows_in
 from modips_io.release.descriptions import ColumnDescription
 from modips_io.release.files import sha256, write_text
 from modips_io.release.sets import read_batches, set_name, to_table, write_set
@@ -91,7 +92,7 @@ def _write(
     def counted(batch: Table) -> Table:
         if abandoned.is_set():
             raise CancelledError
-        found = split_tables(pooled([batch], axes.values())(tables), tables)
+        found = split_tables(count_rows_in([batch], tables), tables)
         for total, more in zip(counts.values(), found, strict=True):
             total += more
         return batch

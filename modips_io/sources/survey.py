@@ -10,7 +10,7 @@ import numpy as np
 from modips_engine.boundary.encoding.arrays import distinct_text
 from modips_engine.boundary.encoding.encoder import Encoder
 from modips_engine.boundary.encoding.reading import Status
-from modips_engine.domain.axis import public_axis
+from modips_engine.domain.binning import public_axis
 from modips_engine.domain.spelling import nearest
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError

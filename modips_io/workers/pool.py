@@ -77,6 +77,11 @@ def in_order(workers: Workers, functions: Iterable[Callable[..., T]], inputs: Se
         yield workers.result(waiting.popleft())
 
 
+def each_of(workers: Workers, function: Callable[[Any], T], jobs: Sequence[Job]) -> list[T]:
+    """A function of each job's result, worked out where that lies."""
+    return [workers.result(job) for job in [workers.submit(function, job) for job in jobs]]
+
+
 def check_dask(address: str) -> None:
     """The mistakes in `--dask` that show without a connection."""
     if not (find_spec("prefect_dask") and find_spec("distributed")):

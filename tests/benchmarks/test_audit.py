@@ -6,10 +6,10 @@ import pytest
 
 from benchmarks.audit import features, lower_bound
 from modips_engine.boundary.encoding.encoder import encode
-from modips_engine.boundary.privacy.journal import MemoryJournal
 from modips_engine.boundary.privacy.noise import SecureNoise
 from modips_engine.boundary.rows import Confidential
 from modips_engine.families.base import unwatched
+from modips_engine.simulation import MemoryJournal
 from tests.support.broken import BROKEN, Broken
 
 ROWS = pd.DataFrame({"y": [True, False, False, False, True], "x": [-1.0, 1, 0, 0, 6]})
@@ -22,8 +22,8 @@ def audited(subject, runs):
         data = Confidential(encode(frame, design.columns))
         for _ in range(runs):
             journal = MemoryJournal()
-            accountant = subject.accountant.open(design.privacy, journal, SecureNoise())
-            sanitized = design.model.sanitize(design.target, data, accountant)
+            custodian = subject.custodian.open(data, design.privacy, journal, SecureNoise())
+            sanitized = design.model.sanitize(design.target, custodian)
             sets = [draw.sample(sanitized.rows, rng).values for draw in sanitized.posterior(rng, unwatched)]
             found.append(features(journal.outcomes(), sets))
     return lower_bound(*releases)

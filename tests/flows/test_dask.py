@@ -89,7 +89,7 @@ class TestOnACluster:
             privacy={"epsilon": 5, "unit": {"column": "household", "max_rows": 4}},
             publish={"to": f"s3://{bucket}"},
         )
-        monkeypatch.setattr("modips_io.workers.source._LEAST_ROWS", 10)
+        monkeypatch.setattr("modips_io.workers.shards._LEAST_ROWS", 10)
         monkeypatch.setattr("modips_io.workers.sampling._CELLS_IN_A_PART", 1)
         monkeypatch.setattr("modips_io.store.s3.PART_BYTES", 8000)
         monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 1)

@@ -5,28 +5,28 @@ from fractions import Fraction
 
 from benchmarks.paper.printed import PrintedBootstrap, PrintedTruncation
 from modips_engine import stages
-from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.families.paper.histogram import Histogram
 from modips_engine.families.paper.normal.family import Normal
 from tests.support.families import CASES
 
 
-class HalfTheNoise(Accountant):
+class HalfTheNoise(Custodian):
     def price(self, *arguments):
         price = super().price(*arguments)
         return replace(price, scale=price.scale / 2)
 
 
 class BoundsFromTheData(Normal):
-    def sanitize(self, target, data, accountant):
-        values = data.total(lambda table: table["x"])
+    def sanitize(self, target, custodian):
+        values = custodian._vault.rows.total(lambda table: table["x"])
         column = target.columns["x"].model_copy(update={"min": float(values.min()), "max": float(values.max())})
-        return super().sanitize(replace(target, columns={"x": column}), data, accountant)
+        return super().sanitize(replace(target, columns={"x": column}), custodian)
 
 
 class UnnoisedRowCount(Histogram):
-    def sanitize(self, target, data, accountant):
-        return replace(super().sanitize(target, data, accountant), rows=data.total(len))
+    def sanitize(self, target, custodian):
+        return replace(super().sanitize(target, custodian), rows=custodian._vault.rows.total(len))
 
 
 @dataclass(frozen=True)
@@ -34,21 +34,21 @@ class Broken:
     case: str
     neighbours: str
     family: object = None
-    accountant: type = Accountant
+    custodian: type = Custodian
 
     def design(self, **keys):
         design = CASES[self.case].design(neighbours=self.neighbours, **keys)
         return design.model_copy(update={"model": self.family or design.model})
 
-    def open_accounts(self, design, journal, noise):
-        whole = self.accountant.open(design.privacy, journal, noise)
+    def open_accounts(self, design, rows, journal, noise):
+        whole = self.custodian.open(rows, design.privacy, journal, noise)
         return stages.Accounts(whole.part("model", Fraction(49, 50)), whole.part("utility", Fraction(1, 50)))
 
 
 BROKEN = {
-    "half the noise": Broken("binary", "replace", accountant=HalfTheNoise),
+    "half the noise": Broken("binary", "replace", custodian=HalfTheNoise),
     "bounds from the data": Broken("normal known", "replace", BoundsFromTheData()),
     "an unnoised row count": Broken("binary", "add_remove", UnnoisedRowCount()),
-    "the paper's truncation": Broken("binary truncated", "replace", accountant=PrintedTruncation),
-    "the paper's bootstrap": Broken("binary", "replace", PrintedBootstrap()),
+    "the paper's truncation": Broken("binary truncated", "replace", custodian=PrintedTruncation),
+    "the paper's bootstrap": Broken("binary", "replace", Histogram(bootstrap=False), PrintedBootstrap),
 }

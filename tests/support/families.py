@@ -7,11 +7,11 @@ import pandas as pd
 
 from modips_engine import stages
 from modips_engine.boundary.encoding.encoder import encode
-from modips_engine.boundary.privacy.journal import MemoryJournal
-from modips_engine.boundary.privacy.noise import SeededNoise
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.families.base import unwatched
+from modips_engine.simulation import MemoryJournal, SeededNoise
+from modips_engine.utility import count_rows_in, utility_tables
 
 COLUMNS = {
     "x": {"type": "continuous", "min": -4, "max": 6},
@@ -129,9 +129,10 @@ def run(design, frame, noise=None, journal=None, seed=0, open_accounts=stages.op
     """All the stages, as `synthesize` runs them, but with every part open to view."""
     rng, journal = np.random.default_rng(seed), journal or MemoryJournal()
     data = Confidential(encode(frame, design.columns, design.privacy.unit))
-    accounts = open_accounts(design, journal, noise or SeededNoise(np.random.default_rng([seed, 1])))
-    sanitized = stages.sanitize(stages.select_model(design, data, accounts, rng, unwatched), data, accounts)
+    accounts = open_accounts(design, data, journal, noise or SeededNoise(np.random.default_rng([seed, 1])))
+    sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     draws = stages.sample_posterior(sanitized, rng, unwatched)
     sets = [draw.sample(min(sanitized.rows, most_rows or sanitized.rows), rng) for draw in draws]
-    stages.utility(sanitized, sets, data, accounts)
+    tables = utility_tables(sanitized.axes)
+    stages.utility(tables, count_rows_in(sets, tables), sanitized.rows, accounts)
     return Run(sanitized, list(draws), sets, journal.outcomes())

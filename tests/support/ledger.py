@@ -11,6 +11,7 @@ from modips_engine import stages
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.table import Table
+from modips_engine.utility import count_rows_in, utility_tables
 from modips_io.home import default_destination, staging_folder
 from modips_io.ledger import open_ledger
 from modips_io.spec import Spec
@@ -81,12 +82,13 @@ def publish_real(ledger, spec, data=None, to=None, **options):
 
     data, design, rng = table() if data is None else data, spec.design, np.random.default_rng()
     with begin(ledger, spec, data, to, **options) as run:
-        rows, accounts, release = Confidential(data), stages.open_accounts(design, run), run.release
-        sanitized = stages.sanitize(stages.select_model(design, rows, accounts, rng, float), rows, accounts)
+        accounts, release = stages.open_accounts(design, Confidential(data), run), run.release
+        sanitized = stages.sanitize(stages.select_model(design, accounts, rng, float), accounts)
         sets = [[draw.sample(sanitized.rows, rng)] for draw in stages.sample_posterior(sanitized, rng, float)]
         staged = stage_sets(staging_folder(release.id), design.columns, sanitized, sets)
         run.commit_sets(staged.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
-        utility = stages.utility(sanitized, staged.tables(), rows, accounts)
+        tables = utility_tables(staged.axes)
+        utility = stages.utility(tables, count_rows_in(staged.tables(), tables), staged.rows, accounts)
         run.record_validation(utility, [])
         known = {key: getattr(release, key) for key in ("name", "population", "created", "supersedes")}
         assemble(staged, design, release_id=release.id, outcomes=run.outcomes(), utility=utility, **known)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.design import Design
-from modips_engine.domain.axis import public_axis
+from modips_engine.domain.binning import public_axis
 from modips_engine.domain.columns import Column
 from modips_engine.domain.decoding import decode
 from modips_engine.domain.table import Table

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from modips_engine.boundary.privacy.noise import Noise, SeededNoise
+from modips_engine.boundary.privacy.noise import Noise
+from modips_engine.simulation import SeededNoise
 from tests.support.families import run
 
 UNIT = {"column": "household", "max_rows": 3}
@@ -134,3 +136,16 @@ def neighbours(draw, design):
         )
         for last in lasts
     )
+
+
+def search(check, examples):
+    quick = settings(
+        max_examples=examples,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
+    quick(given(st.data())(check))()

@@ -17,6 +17,11 @@ class Sensitivity:
 
     l1: int
     l2_squared: int
+    each: int  # how far any one entry can move
+
+    @classmethod
+    def of_each(cls, each: int, entries: int) -> "Sensitivity":
+        return cls(entries * each, entries * each**2, each)
 
 
 @dataclass(frozen=True)
@@ -79,10 +84,6 @@ class Privacy(Settings):
         """How many rows can enter or leave between neighbours: the sensitivity of a score to which each adds ±1."""
         return self.max_rows * (2 if self.neighbours == "replace" else 1)
 
-    def counts(self) -> Sensitivity:
-        """The sensitivity of a table in which each row adds 1 to one cell."""
-        return self.sums(grouped=True)
-
     def sums(self, terms: int = 1, most: int = 1, *, signed: bool = False, grouped: bool = False) -> Sensitivity:
         """The sensitivity of sums to which each row adds `terms` numbers, each from 0 (-`most` if `signed`) to `most`.
 
@@ -93,5 +94,5 @@ class Privacy(Settings):
         """
         reach = most * self.max_rows
         if self.neighbours == "add_remove" or not (signed or grouped):
-            return Sensitivity(terms * reach, terms * reach**2)
-        return Sensitivity(2 * terms * reach, (4 if signed else 2) * terms * reach**2)
+            return Sensitivity.of_each(reach, terms)
+        return Sensitivity.of_each(2 * reach, terms) if signed else Sensitivity.of_each(reach, 2 * terms)

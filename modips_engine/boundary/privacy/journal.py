@@ -26,6 +26,7 @@ class Outcome:
     step: float = 1.0  # what one unit of a fixed-point value stands for
     choice: str | None = None  # a pick's winner
     labels: tuple[tuple[str, ...], ...] = ()  # the names of the cells, along each dimension of `values`
+    query: str = ""  # the digest of what was asked and of the noise's scale; older outcomes have none
 
     @property
     def estimate(self) -> NDArray[np.float64]:
@@ -58,16 +59,3 @@ class Journal(Protocol):
 
     def commit(self, outcome: Outcome) -> None:
         """Store the outcome durably, or raise."""
-
-
-class MemoryJournal:
-    """The journal of a run that has no ledger."""
-
-    def __init__(self) -> None:
-        self._outcomes: list[Outcome] = []
-
-    def outcomes(self) -> list[Outcome]:
-        return list(self._outcomes)
-
-    def commit(self, outcome: Outcome) -> None:
-        self._outcomes.append(outcome)

@@ -6,15 +6,14 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
+from modips_engine.boundary.counting import Integers
 
-_VAST = 2**62  # samplers saturate at or beyond this
+VAST = 2**62  # samplers saturate at or beyond this
 
 
 class Noise(ABC):
-    """Only the accountant calls these. Vectors are one-dimensional."""
+    """Only the custodian calls these. Vectors are one-dimensional."""
 
     @abstractmethod
     def laplace(self, values: Integers, scale: float) -> Integers:
@@ -45,10 +44,10 @@ class Noise(ABC):
         length = high - low + 1
         noisy, pending = values.copy(), np.arange(len(values))
         while len(pending):
-            noise = np.maximum(self.laplace(np.zeros(len(pending), np.int64), scale), -_VAST)
+            noise = np.maximum(self.laplace(np.zeros(len(pending), np.int64), scale), -VAST)
             folded = np.fmod(noise, length)
             drawn = values[pending] + folded
-            exact = (np.abs(noise) < _VAST // length * length) & ((folded != 0) | (noise >= 0))
+            exact = (np.abs(noise) < VAST // length * length) & ((folded != 0) | (noise >= 0))
             kept = exact & (low <= drawn) & (drawn <= high)
             noisy[pending[kept]] = drawn[kept]
             pending = pending[~kept]
@@ -88,30 +87,3 @@ def _sampler(mechanism: str, scale: float) -> Any:
     # OpenDP picks the noise by the privacy measure: Gumbel for zCDP, exponential for pure DP.
     measure = measures.zero_concentrated_divergence() if mechanism == "exponential" else measures.max_divergence()
     return measurements.make_noisy_max(vectors, metrics.linf_distance(T="i64"), measure, scale)
-
-
-class SeededNoise(Noise):
-    """The same laws from NumPy's generator (the Gaussian by rounding), for simulation. It gives no privacy."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
-
-    def laplace(self, values: Integers, scale: float) -> Integers:
-        up, down = np.floor(self._rng.exponential(scale, (2, len(values))))
-        return values + _saturated(up - down)
-
-    def gaussian(self, values: Integers, scale: float) -> Integers:
-        return values + _saturated(np.rint(self._rng.normal(0, scale, len(values))))
-
-    def exponential(self, scores: Integers, scale: float) -> int:
-        return int(np.argmax((scores - scores.max()) / scale + self._rng.gumbel(size=len(scores))))
-
-    def permute_and_flip(self, scores: Integers, scale: float) -> int:
-        return int(np.argmax((scores - scores.max()) / scale + self._rng.exponential(size=len(scores))))
-
-    def secret_generator(self) -> np.random.Generator:
-        return self._rng
-
-
-def _saturated(noise: NDArray[np.float64]) -> Integers:
-    return np.minimum(np.maximum(noise, -_VAST), _VAST).astype(np.int64)

@@ -8,8 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.domain.axis import Axis
 from modips_engine.families.base import Family, Progress, Step, Target
 from modips_engine.families.latent_class.fitting.estimation import Evidence
@@ -33,7 +32,7 @@ from modips_engine.families.latent_class.measuring.survey import (
     survey_shares,
 )
 from modips_engine.families.latent_class.model.layout import Layout, View
-from modips_engine.families.latent_class.model.tables import measure_table
+from modips_engine.families.latent_class.model.tables import count_deviation, measure_table
 from modips_engine.families.latent_class.model.zeros import Zeros, premise
 from modips_engine.families.latent_class.sampling.ordering import ordered_columns
 from modips_engine.families.row_count import count_rows
@@ -69,8 +68,8 @@ class LatentClass(Family):
         free = np.array([axis.size - 1 for axis in target.public_axes.values()])
         return float(free.sum() + (len(free) - 1) * free.mean() ** 2)
 
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
-        shares, counts = allocate(target, accountant, rows), target.privacy.counts()
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
+        shares = allocate(target, custodian, rows)
         looks, one_way = survey_shares(target, shares), _one_way_shares(shares, target.public_axes)
         count = ROW_COUNT * (not target.privacy.rows_are_public)
         shape = shares.shape * any(target.columns[name].numeric for name in looks)
@@ -86,37 +85,35 @@ class LatentClass(Family):
             ("shape", "mean positions within bins", shape, None),
         ]
         return [
-            Step(stage, purpose, float(accountant.budget) * share, accountant.deviation(one, counts) if one else None)
+            Step(stage, purpose, float(custodian.budget) * share, count_deviation(custodian, one) if one else None)
             for stage, purpose, share, one in lines
             if share > 1e-9
         ]
 
-    def select(
-        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
-    ) -> "_Selected":
-        shares = allocate(target, accountant, count_rows(data, accountant, ROW_COUNT))
-        found = survey(target, shares, data, accountant)
+    def select(self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress) -> "_Selected":
+        shares = allocate(target, custodian, count_rows(custodian, ROW_COUNT))
+        found = survey(target, shares, custodian)
         layout = Layout(tuple(found.axes.values()))
         one_way = [
-            measure_table(data, layout, (View(column),), accountant, f"one_way/{name}", "one_way", share)
+            measure_table(layout, (View(column),), custodian, f"one_way/{name}", "one_way", share)
             for column, (name, share) in enumerate(_one_way_shares(shares, found.axes).items())
         ]
-        evidence = Evidence(layout, tuple(one_way), data.public_rows(target.privacy))
+        evidence = Evidence(layout, tuple(one_way), custodian.public_rows)
 
         shape = shape_shares(shares, found, evidence)
         kept = sum(map(Fraction, shape.values()), Fraction(0))
         preserved = tuple(tuple(View(layout.index[name]) for name in names) for names in preserved_tables(target))
-        each = (accountant.remaining - Fraction(shares.selection) - kept) / (
+        each = (custodian.remaining - Fraction(shares.selection) - kept) / (
             shares.picks + PRESERVE_WEIGHT * len(preserved)
         )
-        evidence = replace(evidence, deviation=accountant.deviation(each, target.privacy.counts()), preserved=preserved)
+        evidence = replace(evidence, deviation=count_deviation(custodian, each), preserved=preserved)
         for index, (views, weight) in enumerate(zip(preserved, preserve_weights(layout, preserved), strict=True)):
             key, share = f"preserve/{index}", weight * each
-            evidence = evidence.adding(measure_table(data, layout, views, accountant, key, "preserve", share))
+            evidence = evidence.adding(measure_table(layout, views, custodian, key, "preserve", share))
         if shares.picks:
             quota = Quota(shares, kept, layout.index.get(target.weight or ""))
             with one_blas_thread():
-                evidence = select_tables(data, evidence, quota, accountant, rng, progress)
+                evidence = select_tables(evidence, quota, custodian, rng, progress)
         return _Selected(target, found, evidence, shape)
 
 
@@ -127,9 +124,9 @@ class _Selected:
     evidence: Evidence
     shape: Mapping[str, float]
 
-    def sanitize(self, data: Confidential, accountant: Accountant) -> NoisyStatistics:
+    def sanitize(self, custodian: Custodian) -> NoisyStatistics:
         """The tables were measured as they were picked, since each pick depends on those before. Shapes remain."""
-        fillers = measure_fillers(self.target, self.found, self.shape, data, accountant)
+        fillers = measure_fillers(self.target, self.found, self.shape, custodian)
         return NoisyStatistics(self.target, self.evidence, fillers)
 
 

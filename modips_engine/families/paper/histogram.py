@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.families.base import Step, Target
 from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults
@@ -36,11 +35,11 @@ class Histogram(Sanitizer, FixedForm):
     def penalty(self, target: Target) -> float:
         return cell_count(target) - 1
 
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
-        return plan_tables(self, target, accountant, rows)
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
+        return plan_tables(self, target, custodian, rows)
 
-    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Fit:
-        rows, tables = sanitize_tables(self, target, data, accountant)
+    def sanitize(self, target: Target, custodian: Custodian) -> Fit:
+        rows, tables = sanitize_tables(self, target, custodian)
         shares = dirichlet_shares if self.bootstrap else _as_counted
         return Fit(target, rows, [partial(shares, list(target.public_axes.values()), table) for table in tables])
 

@@ -9,10 +9,9 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.rows import Confidential
-from modips_engine.domain.axis import Axis, Floats, cross_cells
-from modips_engine.domain.table import Table
+from modips_engine.boundary.custodian import Custodian
+from modips_engine.boundary.queries.formula import Formula, cell, column, lookup
+from modips_engine.domain.axis import Axis, Floats
 from modips_engine.families.base import Step, Target
 from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults
 from modips_engine.families.paper.common.full_table import (
@@ -23,7 +22,7 @@ from modips_engine.families.paper.common.full_table import (
     sanitize_tables,
     size_faults,
 )
-from modips_engine.families.paper.procedures.grid import Box
+from modips_engine.families.paper.procedures.grid import Box, Records
 from modips_engine.families.paper.procedures.parametric import Parametric
 from modips_engine.settings import Settings
 
@@ -53,15 +52,15 @@ class Multinomial(Parametric, FixedForm):
     def likelihood(self, target: Target) -> "_Sticks":
         return _Sticks(list(target.public_axes.values()), self._concentration(target))
 
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
         if self.on_grid:
-            return self.plan_grid(target, accountant)
-        return plan_tables(self, target, accountant, rows)
+            return self.plan_grid(target, custodian)
+        return plan_tables(self, target, custodian, rows)
 
-    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Fit:
+    def sanitize(self, target: Target, custodian: Custodian) -> Fit:
         if self.on_grid:
-            return self.fit_on_grid(self.likelihood(target), target, data, accountant)
-        rows, tables = sanitize_tables(self, target, data, accountant)
+            return self.fit_on_grid(self.likelihood(target), target, custodian)
+        rows, tables = sanitize_tables(self, target, custodian)
         axes, prior = list(target.public_axes.values()), self._concentration(target)
         return Fit(target, rows, [partial(dirichlet_shares, axes, table + prior) for table in tables])
 
@@ -90,12 +89,15 @@ class _Sticks:
     def limits(self) -> Box:
         return self.box
 
-    def records(self, table: Table) -> Floats:
-        codes = [axis.codes(table[axis.name]) for axis in self.axes]
-        return cross_cells(codes, [axis.size for axis in self.axes]).astype(np.float64)[:, None]
+    @property
+    def records(self) -> Records:
+        joint = cell(self.axes[0])
+        for axis in self.axes[1:]:
+            joint = joint * axis.size + cell(axis)
+        return {"cell": joint}
 
-    def log_likelihood(self, records: Floats, points: Floats) -> Floats:
-        return np.log(_shares(points)).T[records[:, 0].astype(np.intp)]
+    def log_likelihood(self, points: Floats) -> Formula:
+        return lookup(column("cell"), np.log(_shares(points)).T)
 
     def log_prior(self, points: Floats) -> Floats:
         own, earlier = self.concentration[1:], np.cumsum(self.concentration)[:-1]

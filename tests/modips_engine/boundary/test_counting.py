@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from modips_engine.boundary import counting
-from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.boundary.rows import Confidential, Shard
 from tests.support.counts import AXES, rows, slowly
+
+
+def counted(data, axes):
+    return data.counts([axes]).reshape([axis.size for axis in axes])
 
 
 @pytest.fixture(params=["in wide tables", "one by one"])
@@ -21,13 +24,13 @@ def table(request, monkeypatch):
 def test_many_tables_are_counted_as_each_would_be_alone(table):
     tables = [axes[::-1] if len(axes) == 2 else axes for way in (1, 2, 3) for axes in combinations(AXES, way)]
     expected = np.concatenate([slowly(table, axes).ravel() for axes in tables])
-    np.testing.assert_array_equal(Confidential(table).counts_of(tables), expected)
+    np.testing.assert_array_equal(Confidential(table).counts(tables).ravel(), expected)
 
 
 def test_a_table_is_counted_beside_every_column_and_its_own(table):
     axes = [AXES[6].merged([0, 1, 1, 2, 0, 2, 2]), AXES[1]]
     expected = np.hstack([slowly(table, [*axes, other]).reshape(15, -1) for other in AXES])
-    np.testing.assert_array_equal(Confidential(table).counts_beside(axes, AXES), expected)
+    np.testing.assert_array_equal(Confidential(table).counts([[other] for other in AXES], axes).T, expected)
 
 
 def test_kept_tables_answer_in_any_order_and_merged_without_a_pass_over_the_rows(table):
@@ -36,9 +39,9 @@ def test_kept_tables_answer_in_any_order_and_merged_without_a_pass_over_the_rows
     data.keep(list(combinations(AXES, 3)))
     axes = [AXES[6].merged([0, 1, 1, 2, 0, 2, 2]), AXES[1].merged([1, 0, 0, 1, 1])]
     expected = np.hstack([slowly(table, [*axes, other]).reshape(6, -1) for other in AXES[2:5]])
-    np.testing.assert_array_equal(data.counts_beside(axes, AXES[2:5]), expected)
-    data.counts(AXES[:3]).fill(0)
-    np.testing.assert_array_equal(data.counts(AXES[2::-1]), slowly(table, AXES[2::-1]))
+    np.testing.assert_array_equal(data.counts([[other] for other in AXES[2:5]], axes).T, expected)
+    data.counts([AXES[:3]]).fill(0)
+    np.testing.assert_array_equal(counted(data, AXES[2::-1]), slowly(table, AXES[2::-1]))
     assert len(passes) == 1
 
 
@@ -46,17 +49,16 @@ def test_a_kept_table_does_not_answer_for_other_cells_of_its_columns(table):
     data = Confidential(table)
     data.keep([[AXES[0], AXES[3].merged([0, 0, 1])]])
     for axis in (AXES[3], AXES[3].merged([0, 1, 1])):
-        np.testing.assert_array_equal(data.counts([AXES[0], axis]), slowly(table, [AXES[0], axis]))
+        np.testing.assert_array_equal(counted(data, [AXES[0], axis]), slowly(table, [AXES[0], axis]))
 
 
 def test_shards_add_up_to_the_whole(table):
     shards = [Shard(table.take(part)) for part in (slice(7), slice(7, 7), slice(7, None))]
     data = Confidential(lambda query: map(query, shards))
-    np.testing.assert_array_equal(data.counts(AXES[3:6]), slowly(table, AXES[3:6]))
-    assert data.public_rows(Privacy(epsilon=1, neighbours="replace")) == len(table)
+    np.testing.assert_array_equal(counted(data, AXES[3:6]), slowly(table, AXES[3:6]))
 
 
 def test_a_code_outside_its_axis_is_refused(table):
     table["c1"][-1] = 9
     with pytest.raises(ValueError, match=r"outside its axis|reshape"):
-        Confidential(table).counts([AXES[1]])
+        Confidential(table).counts([[AXES[1]]])

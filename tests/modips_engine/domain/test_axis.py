@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from modips_engine.domain.axis import Axis, binned_axis, cross_count, public_axis
+from modips_engine.domain.axis import Axis, cross_count
+from modips_engine.domain.binning import binned_axis, public_axis
 from modips_engine.domain.columns import Column
 
 

@@ -11,8 +11,9 @@ from scipy import stats
 
 from modips_engine import stages
 from modips_engine.boundary.encoding.encoder import encode
-from modips_engine.boundary.privacy.journal import MemoryJournal, Outcome
+from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.decoding import to_frame
+from modips_engine.simulation import MemoryJournal
 from tests.support.families import CASES, population, run
 from tests.support.replay import UNIT
 

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.families.base import Target
 from modips_engine.families.latent_class.model.layout import Layout, Views
+from modips_engine.families.latent_class.model.tables import count_deviation
 
 PRESERVE_WEIGHT = 2  # a preserved table gets, on average, the budget of this many picked ones
 ROW_COUNT = 0.003  # the share for a first rough row count, where that is not public
@@ -66,9 +67,9 @@ _PURE = _Tuning(
 )
 
 
-def allocate(target: Target, accountant: Accountant, rows: int) -> Allocation:
+def allocate(target: Target, custodian: Custodian, rows: int) -> Allocation:
     tuning, columns = _PURE if target.privacy.pure else _ZCDP, len(target.columns)
-    signal = min(max(rows / accountant.deviation(1.0, target.privacy.counts()) / tuning.signal, 0.01), 30)
+    signal = min(max(rows / count_deviation(custodian, 1.0) / tuning.signal, 0.01), 30)
     tables = max(round(tuning.tables_a_column * columns * signal**0.33), columns // 2)
     preserved = len(preserved_tables(target))
     picks = min(max(tables - preserved, tables // 8), math.comb(columns, 2), 50 + 2 * columns)

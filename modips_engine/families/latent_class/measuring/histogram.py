@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.rows import Confidential
-from modips_engine.domain.axis import Axis, Floats, binned_axis, round_steps
+from modips_engine.boundary.custodian import Custodian
+from modips_engine.boundary.queries import Counts
+from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.binning import binned_axis, round_steps
 from modips_engine.domain.columns import EPOCH, Column, as_number
-from modips_engine.families.latent_class.model.tables import measure_counts
 
 _EVERY_VALUE = 200  # a range with no more possible values has a cell for each
 _ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 7)
@@ -61,17 +61,18 @@ class Histogram:
 
     def reach(self, low: float, high: float) -> tuple[float, float]:
         """The part of a bin in which rows are believed to lie. Without this, loose bounds would ruin the mean."""
+        if not self.occupied.any():
+            return low, high
         least = np.array(self.grid.lows)[self.occupied].min(initial=high)
         greatest = np.array(self.grid.highs)[self.occupied].max(initial=low)
         return max(low, float(least) - self.margin), min(high, float(greatest) + self.margin)
 
 
 def measure_histogram(
-    data: Confidential,
     name: str,
     column: Column,
     cuts: Sequence[float],
-    accountant: Accountant,
+    custodian: Custodian,
     share: float,
     looks: int,
 ) -> Histogram:
@@ -80,8 +81,8 @@ def measure_histogram(
     inner = [as_number(edge) for edge in (column.bins or ())[1:-1]]
     for look in range(looks):
         grid = binned_axis(name, column, edges)
-        outcome = measure_counts(data, [grid], accountant, f"grid/{look}/{name}", "bins", share / (2 if look else 1))
-        threshold = outcome.deviation * (7.6 if accountant.privacy.pure else 4.3)
+        outcome = custodian.measure(Counts([grid]), share / (2 if look else 1), f"grid/{look}/{name}", "bins")
+        threshold = outcome.deviation * (7.6 if custodian.privacy.pure else 4.3)
         histogram = Histogram(grid, outcome.estimate[: len(grid.lows)], outcome.deviation, threshold, inner)
         crowded = ~histogram.single & (histogram.counts > max(2 * threshold, _CROWDED * histogram.counts.sum()))
         if not crowded.any():

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.domain.axis import MISSING_LABEL, Axis, Floats
+from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.binning import MISSING_LABEL
 from modips_engine.domain.columns import Column
 from modips_engine.families.latent_class.fitting.spread import Spread, perturbed
 from modips_engine.families.latent_class.sampling.filling import Filling

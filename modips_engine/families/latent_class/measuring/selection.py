@@ -12,13 +12,12 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.boundary.privacy.accountant import Accountant, Share
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian, Share
 from modips_engine.families.base import Progress
 from modips_engine.families.latent_class.fitting.estimation import Evidence, sketch
 from modips_engine.families.latent_class.measuring.allocation import Allocation
 from modips_engine.families.latent_class.measuring.coarsening import views_of
-from modips_engine.families.latent_class.measuring.scores import STEPS, PairCounts, Scores
+from modips_engine.families.latent_class.measuring.scores import Scored, Scores, tables_to_expect
 from modips_engine.families.latent_class.model.layout import Layout, View, Views
 from modips_engine.families.latent_class.model.tables import measure_table
 
@@ -47,27 +46,27 @@ class Quota:
 
 
 def select_tables(
-    data: Confidential,
     evidence: Evidence,
     quota: Quota,
-    accountant: Accountant,
+    custodian: Custodian,
     rng: np.random.Generator,
     progress: Progress,
 ) -> Evidence:
-    layout, pairs, model = evidence.layout, PairCounts(data, evidence.layout), None
+    layout, model = evidence.layout, None
+    custodian.expect(tables_to_expect(layout))
     tables_a_round = min(_TABLES_A_ROUND, max(1, len(layout.axes) // 3))
     rounds = min(math.ceil(quota.shares.picks / tables_a_round), _MOST_ROUNDS)
     for index, numbers in enumerate(np.array_split(np.arange(quota.shares.picks), rounds)):
         model = sketch(evidence, model, rng)
         views = views_of(model)
-        scores = Scores(data, pairs, model, views, evidence.rows, quota.shares.caution * evidence.deviation)
-        picker = _Picker(layout, views, scores, accountant, quota.pick)
+        scores = Scores(model, views, evidence.rows, quota.shares.caution * evidence.deviation)
+        picker = _Picker(layout, views, scores, custodian, quota.pick)
         picked: list[Views] = []
         for number in numbers.tolist():
             favourite = quota.favourite if number % 3 == 2 else None
             picked.append(picker.table(f"pick/{number}", picked, favourite, apart=index < rounds / 2))
-            key, share = f"table/{number}", quota.table(number, accountant.remaining)
-            evidence = evidence.adding(measure_table(data, layout, picked[-1], accountant, key, "tables", share))
+            key, share = f"table/{number}", quota.table(number, custodian.remaining)
+            evidence = evidence.adding(measure_table(layout, picked[-1], custodian, key, "tables", share))
         progress((index + 1) / rounds)
     return evidence
 
@@ -75,8 +74,8 @@ def select_tables(
 class _Picker:
     """The picks of one round. Which candidates are open depends on public and sanitized information alone."""
 
-    def __init__(self, layout: Layout, views: list[View], scores: Scores, accountant: Accountant, share: Share) -> None:
-        self._layout, self._scores, self._accountant = layout, scores, accountant
+    def __init__(self, layout: Layout, views: list[View], scores: Scores, custodian: Custodian, share: Share) -> None:
+        self._layout, self._scores, self._custodian = layout, scores, custodian
         self._share = share
         self._names = [layout.spell(view) for view in views]
         self._columns = np.array([view.column for view in views])
@@ -88,8 +87,8 @@ class _Picker:
     def table(self, key: str, picked: Sequence[Views], favourite: int | None, apart: bool) -> Views:
         """A table unlike those already picked this round, whose gain the model does not yet show."""
         open_ = self._open_pairs(picked, favourite, apart)
-        first, second = self._first[open_], self._second[open_]
-        table = self._pick(key, 0, self._pair_names[open_].tolist(), lambda: self._scores.of_pairs[first, second])
+        among = self._first[open_] * len(self._names) + self._second[open_]
+        table = self._pick(f"{key}/0", self._pair_names[open_].tolist(), lambda: self._scores.of_pairs, among)
         for step in range(1, _PICKS_A_TABLE):
             grown = self._extend(key, step, table)
             if grown == table:
@@ -117,21 +116,16 @@ class _Picker:
         further = np.flatnonzero(fits & ~np.isin(self._columns, [view.column for view in table])).tolist()
         name = ",".join(map(self._layout.spell, table))
         candidates = [name, *(f"{name},{self._names[view]}" for view in further)]
-        return self._pick(key, step, candidates, lambda: self._scores.of_extensions(table, further))
-
-    def _pick(self, key: str, step: int, candidates: list[str], scores: Callable[[], NDArray[np.int64]]) -> Views:
-        key = f"{key}/{step}"
-        # Coarse views come from a floating-point fit, which a restart need not repeat. The committed name stands.
-        if (earlier := self._accountant.recall(key)) and earlier.choice:
-            candidates = [earlier.choice]
-        elif len(candidates) == 1 or not self._share:  # the first candidate is the plainest
-            return self._layout.parse(candidates[0])
-        index = self._accountant.pick(
-            key,
-            candidates,
-            scores,
-            stage="selection",
-            share=self._share,
-            sensitivity=STEPS * self._accountant.privacy.rows_moved,
+        return self._pick(
+            f"{key}/{step}", candidates, lambda: self._scores.of_extensions(table, further), np.arange(len(candidates))
         )
-        return self._layout.parse(candidates[index])
+
+    def _pick(self, key: str, candidates: list[str], scored: Callable[[], Scored], among: NDArray[np.intp]) -> Views:
+        # Coarse views come from a floating-point fit, which a restart need not repeat. The committed name stands.
+        if earlier := self._custodian.picked(key):
+            return self._layout.parse(earlier)
+        if len(candidates) == 1 or not self._share:  # the first candidate is the plainest
+            return self._layout.parse(candidates[0])
+        query, bonus = scored()
+        choice = self._custodian.pick(query, self._share, key, "selection", candidates, among, bonus[among])
+        return self._layout.parse(choice)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.rows import Confidential
-from modips_engine.domain.axis import Axis, binned_axis
+from modips_engine.boundary.queries import Counts
+from modips_engine.domain.axis import Axis
+from modips_engine.domain.binning import binned_axis
 from modips_engine.domain.rules import meets, spans
 from modips_engine.families.base import Target
 from modips_engine.families.latent_class.fitting.estimation import Evidence
@@ -17,9 +18,8 @@ from modips_engine.families.latent_class.measuring.allocation import Allocation
 from modips_engine.families.latent_class.measuring.bins import learned_cuts
 from modips_engine.families.latent_class.measuring.histogram import MOST_LOOKS, Histogram, measure_histogram
 from modips_engine.families.latent_class.measuring.levels import LevelFiller, grouped_axis, is_grouped
-from modips_engine.families.latent_class.model.tables import measure_counts
 from modips_engine.families.latent_class.sampling.filling import EvenFiller, Filler
-from modips_engine.families.latent_class.sampling.shape import Ruler, ShapeFiller, measure_positions
+from modips_engine.families.latent_class.sampling.shape import Ruler, ShapeFiller
 
 _FEW_VALUES = 12  # a range with no more possible values needs no histogram: each is a bin
 _FULL_STAKE = 8.0  # columns whose stakes add up to less get less than the whole share for shape
@@ -54,19 +54,19 @@ def declared_axis(target: Target, name: str) -> Axis:
     return binned_axis(name, column, [*axis.lows, *_thresholds(target, name)]) if column.numeric else axis
 
 
-def survey(target: Target, allocation: Allocation, data: Confidential, accountant: Accountant) -> Survey:
+def survey(target: Target, allocation: Allocation, custodian: Custodian) -> Survey:
     axes = {name: declared_axis(target, name) for name in target.columns}
     histograms, levels = {}, {}
     for name, share in survey_shares(target, allocation).items():
         column = target.columns[name]
         if not column.numeric:
-            levels[name] = measure_counts(data, [axes[name]], accountant, f"levels/{name}", "bins", share)
+            levels[name] = custodian.measure(Counts([axes[name]]), share, f"levels/{name}", "bins")
             axes[name] = grouped_axis(axes[name], column, levels[name], _sides(target, name))
         elif column.bins:
-            histograms[name] = measure_histogram(data, name, column, axes[name].lows, accountant, share, looks=1)
+            histograms[name] = measure_histogram(name, column, axes[name].lows, custodian, share, looks=1)
         else:
             cuts = _thresholds(target, name)
-            histograms[name] = histogram = measure_histogram(data, name, column, cuts, accountant, share, MOST_LOOKS)
+            histograms[name] = histogram = measure_histogram(name, column, cuts, custodian, share, MOST_LOOKS)
             axes[name] = binned_axis(name, column, [*cuts, *learned_cuts(histogram, allocation.bins_a_column)])
     return Survey(axes, histograms, levels)
 
@@ -83,7 +83,7 @@ def shape_shares(allocation: Allocation, found: Survey, evidence: Evidence) -> d
 
 
 def measure_fillers(
-    target: Target, found: Survey, shares: Mapping[str, float], data: Confidential, accountant: Accountant
+    target: Target, found: Survey, shares: Mapping[str, float], custodian: Custodian
 ) -> Sequence[Filler]:
     def filler(name: str, axis: Axis) -> Filler:
         if name in found.levels:
@@ -91,7 +91,7 @@ def measure_fillers(
         if name not in shares:
             return EvenFiller(axis)
         ruler = Ruler.of(axis, found.histograms[name])
-        sums = measure_positions(data, ruler, accountant, shares[name])
+        sums = custodian.measure(ruler.sums, shares[name], f"positions/{name}", "shape")
         return ShapeFiller(target.columns[name], ruler, found.histograms[name], sums)
 
     return [filler(name, axis) for name, axis in found.axes.items()]

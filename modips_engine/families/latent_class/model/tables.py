@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant, Share
-from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian, Share
+from modips_engine.boundary.queries import Counts
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.families.latent_class.model.layout import Layout, View, Views
 from modips_engine.families.simplex import project
@@ -22,25 +21,14 @@ class NoisyTable:
     deviation: float  # of each cell
 
 
-def measure_counts(
-    data: Confidential, axes: Sequence[Axis], accountant: Accountant, key: str, stage: str, share: Share
-) -> Outcome:
-    return accountant.measure(
-        key,
-        lambda: data.counts(axes),
-        stage=stage,
-        share=share,
-        sensitivity=accountant.privacy.counts(),
-        columns=[axis.name for axis in axes],
-        labels=[axis.labels for axis in axes],
-    )
-
-
-def measure_table(
-    data: Confidential, layout: Layout, views: Views, accountant: Accountant, key: str, stage: str, share: Share
-) -> NoisyTable:
-    outcome = measure_counts(data, [layout.axis(view) for view in views], accountant, key, stage, share)
+def measure_table(layout: Layout, views: Views, custodian: Custodian, key: str, stage: str, share: Share) -> NoisyTable:
+    outcome = custodian.measure(Counts([layout.axis(view) for view in views]), share, key, stage)
     return NoisyTable(views, outcome.estimate, outcome.deviation)
+
+
+def count_deviation(custodian: Custodian, share: Share) -> float:
+    """Of the noise on each cell of any table that is measured with this share."""
+    return custodian.price(Counts([Axis("any", ("cell", "other"), nullable=False)]), share).deviation
 
 
 def pool(tables: Sequence[NoisyTable], views: Views) -> NoisyTable:

@@ -12,7 +12,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.domain.axis import Axis, value_from
+from modips_engine.domain.axis import Axis
+from modips_engine.domain.binning import value_from
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Choice, Rule, meets
 from modips_engine.families.base import Target

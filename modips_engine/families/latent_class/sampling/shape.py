@@ -7,18 +7,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.boundary.privacy.accountant import Accountant, Share
-from modips_engine.boundary.privacy.guarantee import Sensitivity
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.rows import Confidential
-from modips_engine.domain.axis import Axis, Floats, binned_axis
+from modips_engine.boundary.queries import Sums
+from modips_engine.boundary.queries.formula import cell, column, lookup
+from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.binning import binned_axis
 from modips_engine.domain.columns import Column
-from modips_engine.domain.table import Table
 from modips_engine.families.latent_class.fitting.spread import Spread, perturbed
 from modips_engine.families.latent_class.measuring.histogram import Histogram
 from modips_engine.families.latent_class.sampling.filling import Filling
 
-_HALF = 2048  # fixed point: steps from the middle of a bin to its edge
 _SLICES = 24  # of each bin, so that the tilt can act within the histogram's cells
 _PRIOR_ROWS = 8
 _BOLDNESS = 1.6
@@ -42,13 +40,12 @@ class Ruler:
         widths = np.where(self.widths > 0, self.widths, 1.0)
         return np.asarray(np.clip((values - self.starts[bins]) / widths[bins], 0, 1))
 
-    def sums(self, table: Table) -> NDArray[np.int64]:
+    @property
+    def sums(self) -> Sums:
         """Each bin's sum of positions, taken from its middle: that halves what one row can add."""
-        values = table[self.axis.name]
-        values = values[~np.isnan(values)]
-        bins = self.axis.codes(values).astype(np.intp)
-        steps = np.rint((2 * self.positions(values, bins) - 1) * _HALF)
-        return np.bincount(bins, steps, len(self.starts)).astype(np.int64)  # whole numbers below 2⁵³: exact
+        bins, halves = cell(self.axis), np.where(self.widths > 0, self.widths, 1.0) / 2
+        position = (column(self.axis.name) - lookup(bins, self.starts)) / lookup(bins, halves) - 1
+        return Sums({"position": position}, [self.axis], steps=2**11, unit=1 / 2)
 
     def stake(self, counts: Floats) -> float:
         """How much noise in the positions would move the column's mean, in the column's own deviations."""
@@ -58,21 +55,6 @@ class Ruler:
         middles, shares = (self.starts - self.starts[0] + self.widths / 2) / scale, counts / counts.sum()
         variance = shares @ ((middles - shares @ middles) ** 2 + (self.widths / scale) ** 2 / 12)
         return float(min(np.linalg.norm(self.widths / scale) / np.sqrt(variance), 20))
-
-
-def measure_positions(data: Confidential, ruler: Ruler, accountant: Accountant, share: Share) -> Outcome:
-    """A row adds between -`_HALF` and `_HALF` to one sum, so each row that moves changes either norm by that much."""
-    reach, axis = _HALF * accountant.privacy.rows_moved, ruler.axis
-    return accountant.measure(
-        f"positions/{axis.name}",
-        lambda: data.total(ruler.sums),
-        stage="shape",
-        share=share,
-        sensitivity=Sensitivity(reach, reach**2),
-        columns=[axis.name],
-        labels=[axis.labels[: len(axis.lows)]],
-        step=1 / (2 * _HALF),
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +81,7 @@ class ShapeFiller:
                 prior[end] -= outward * (0.5 - np.clip(1.5 * widths[inner] / widths[end], 0.2, 0.5))
         # The posterior of each mean on a grid. Its prior is the Beta law with that mean and the weight of a few rows.
         grid, error = np.linspace(0, 1, 401)[1:-1, None], self.sums.deviation / count
-        measured = 0.5 + self.sums.estimate / count
+        measured = 0.5 + self.sums.estimate[: len(count), 0] / count
         logs = (_PRIOR_ROWS * prior - 1) * np.log(grid) + (_PRIOR_ROWS * (1 - prior) - 1) * np.log1p(-grid)
         logs -= ((grid - measured) / error) ** 2 / 2
         posterior = np.exp(logs - logs.max(axis=0))
@@ -142,7 +124,9 @@ class ShapeFiller:
         least = np.maximum(count[bins] - histogram.threshold, np.maximum(0.8 * count[bins], histogram.threshold))
         # A mere sliver, such as [0, 1) among incomes, is there to hold its lower edge, unless its mean says otherwise.
         error = self.sums.deviation / count
-        on_edge = (0.5 + self.sums.estimate / count < 3 * error + 0.05) & (widths < 1e-3 * np.median(widths))
+        on_edge = (0.5 + self.sums.estimate[: len(count), 0] / count < 3 * error + 0.05) & (
+            widths < 1e-3 * np.median(widths)
+        )
         first = np.isin(histogram.grid.lows, self.ruler.axis.lows)
         return np.asarray(histogram.single & ((histogram.counts > least) | (first & on_edge[bins])))
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.domain.axis import Axis
 from modips_engine.families.base import Draw, Family, Progress, Sanitized, Selected, Target
 
@@ -17,14 +16,12 @@ Posterior = Callable[[np.random.Generator], Draw]  # of one sanitization
 class FixedForm(Family):
     """A family whose form the spec gives, so that selecting it costs nothing."""
 
-    def select(
-        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
-    ) -> Selected:
+    def select(self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress) -> Selected:
         return _Settled(self, target)
 
     @abstractmethod
-    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Sanitized:
-        """Spend the whole accountant."""
+    def sanitize(self, target: Target, custodian: Custodian) -> Sanitized:
+        """Spend the whole custodian."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +29,8 @@ class _Settled:
     family: FixedForm
     target: Target
 
-    def sanitize(self, data: Confidential, accountant: Accountant) -> Sanitized:
-        return self.family.sanitize(self.target, data, accountant)
+    def sanitize(self, custodian: Custodian) -> Sanitized:
+        return self.family.sanitize(self.target, custodian)
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.privacy.guarantee import Bounds
-from modips_engine.boundary.privacy.noise import Integers
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian
+from modips_engine.boundary.queries import Counts, Sums
+from modips_engine.boundary.queries.formula import Formula, cell
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Step, Target
@@ -34,29 +32,21 @@ def size_faults(target: Target) -> list[str]:
     ]
 
 
-def plan_tables(family: Sanitizer, target: Target, accountant: Accountant, rows: int) -> list[Step]:
-    counted = _counts_rows(family, target, accountant)
+def plan_tables(family: Sanitizer, target: Target, custodian: Custodian, rows: int) -> list[Step]:
+    counted = _counts_rows(family, target, custodian)
     share = share_after_rows(target.privacy, counted)
-    deviation = family.deviation(accountant, _statistic(target, rows), share / target.sets)
-    tables = Step("tables", "the table of all columns, once for each set", float(share * accountant.budget), deviation)
-    return [*(rows_steps(accountant) if counted else []), tables]
+    deviation = family.deviation(custodian, _statistic(target, rows), share / target.sets)
+    tables = Step("tables", "the table of all columns, once for each set", float(share * custodian.budget), deviation)
+    return [*(rows_steps(custodian) if counted else []), tables]
 
 
-def sanitize_tables(
-    family: Sanitizer, target: Target, data: Confidential, accountant: Accountant
-) -> tuple[int, list[Floats]]:
+def sanitize_tables(family: Sanitizer, target: Target, custodian: Custodian) -> tuple[int, list[Floats]]:
     """The size of a set, and for each set a flat table with no negative count."""
-    counted = _counts_rows(family, target, accountant)
-    rows = count_rows(data, accountant) if counted else None
+    counted = _counts_rows(family, target, custodian)
+    rows = count_rows(custodian) if counted else None
     statistic = _statistic(target, rows)
-
-    @cache
-    def query() -> Integers:
-        counts = data.counts(list(target.public_axes.values()))
-        return counts.ravel()[1:] if _one_proportion(target) else counts
-
     share = share_after_rows(target.privacy, counted) / target.sets
-    outcomes = [family.measure(accountant, f"table/{index}", query, statistic, share) for index in range(target.sets)]
+    outcomes = [family.measure(custodian, f"table/{index}", statistic, share) for index in range(target.sets)]
     tables = [outcome.estimate.ravel() for outcome in outcomes]
     if rows is None:
         totals = [float(table.sum()) for table in tables]
@@ -67,12 +57,12 @@ def sanitize_tables(
     return rows, [project(table, rows) for table in tables]
 
 
-def _counts_rows(family: Sanitizer, target: Target, accountant: Accountant) -> bool:
+def _counts_rows(family: Sanitizer, target: Target, custodian: Custodian) -> bool:
     """Whether the row count is settled apart from the tables. The sum of a large noisy table is a poor count."""
     if target.privacy.rows_are_public or family.truncates:
         return True
-    of_a_cell = family.deviation(accountant, _statistic(target, None), Fraction(1, target.sets))
-    apart = accountant.deviation(rows_share(target.privacy), target.privacy.sums())
+    of_a_cell = family.deviation(custodian, _statistic(target, None), Fraction(1, target.sets))
+    apart = custodian.price(Counts(), rows_share(target.privacy)).deviation
     return apart < of_a_cell * math.sqrt(cell_count(target) / target.sets)
 
 
@@ -82,12 +72,12 @@ def _one_proportion(target: Target) -> bool:
 
 
 def _statistic(target: Target, rows: int | None) -> Statistic:
-    """A row is in one cell, so it moves one count by 1, or two under `replace`. Only truncation needs `rows`."""
-    names = list(target.columns)
+    """Only truncation needs `rows`."""
+    axes = list(target.public_axes.values())
     if _one_proportion(target):
-        return Statistic("tables", target.privacy.sums(), Bounds(0, rows or 0, 1), names)
-    bounds = None if rows is None else Bounds(0, rows, cell_count(target))
-    return Statistic("tables", target.privacy.counts(), bounds, names, [a.labels for a in target.public_axes.values()])
+        second = {", ".join(axis.labels[-1] for axis in axes): Formula("sum", tuple(map(cell, axes)))}
+        return Statistic(Sums(second, signed=False, steps=1), "tables", (0, rows or 0))
+    return Statistic(Counts(axes), "tables", (0, rows or 0))
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """Sanitizing a family's statistics with the noise that the spec chooses."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from modips_engine.boundary.privacy.accountant import Accountant, Query
-from modips_engine.boundary.privacy.guarantee import Bounds, Privacy, Sensitivity
+from modips_engine.boundary.custodian import Custodian
+from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.boundary.privacy.prices import Mechanism
+from modips_engine.boundary.queries import Query
 from modips_engine.families.base import Family, Target
 
 MAX_CELLS = 100_000  # of a table or a grid that is sanitized whole
@@ -16,14 +16,11 @@ MAX_CELLS = 100_000  # of a table or a grid that is sanitized whole
 
 @dataclass(frozen=True)
 class Statistic:
-    """Integers to be sanitized together. All that is said of them here is public."""
+    """A query, with the heading of its cost."""
 
+    query: Query
     stage: str
-    sensitivity: Sensitivity
-    bounds: Bounds | None  # only truncated noise needs them
-    columns: Sequence[str] = ()
-    labels: Sequence[Sequence[str]] = ()
-    step: float = 1.0
+    within: tuple[int, int]  # the public range of its integers, which only truncated noise needs
 
 
 class Sanitizer(Family):
@@ -53,21 +50,11 @@ class Sanitizer(Family):
             )
         return faults
 
-    def measure(self, accountant: Accountant, key: str, query: Query, statistic: Statistic, share: Fraction) -> Outcome:
-        return accountant.measure(
-            key,
-            query,
-            stage=statistic.stage,
-            share=share,
-            sensitivity=statistic.sensitivity,
-            columns=statistic.columns,
-            labels=statistic.labels,
-            step=statistic.step,
-            mechanism=self.mechanism,
-            bounds=statistic.bounds if self.truncates else None,
-        )
+    def measure(self, custodian: Custodian, key: str, statistic: Statistic, share: Fraction) -> Outcome:
+        within = statistic.within if self.truncates else None
+        return custodian.measure(statistic.query, share, key, statistic.stage, self.mechanism, within)
 
-    def deviation(self, accountant: Accountant, statistic: Statistic, share: Fraction) -> float:
+    def deviation(self, custodian: Custodian, statistic: Statistic, share: Fraction) -> float:
         """The standard deviation of the noise that `measure` would add."""
-        bounds = statistic.bounds if self.truncates else None
-        return accountant.price(share, statistic.sensitivity, self.mechanism, bounds).deviation * statistic.step
+        within = statistic.within if self.truncates else None
+        return custodian.price(statistic.query, share, self.mechanism, within).deviation * statistic.query.form.step

@@ -1,16 +1,11 @@
 """Numbers mapped from their public bounds to [-1, 1], where one row's part in a sum is bounded."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from modips_engine.boundary.queries.formula import Formula, column
 from modips_engine.domain.axis import Axis, Floats
-from modips_engine.domain.table import Table
-
-STEPS = 2**15  # fixed point: parts of 1, for a number that is multiplied by another
-
-_BATCH = 2**14  # sums of this many products of such integers are exact in float64
 
 
 @dataclass(frozen=True)
@@ -27,9 +22,13 @@ class Scale:
     def reach(self) -> float:
         return self.axis.highs[-1] / 2 - self.axis.lows[0] / 2 or 1.0
 
-    def scaled(self, values: Floats) -> Floats:
+    @property
+    def scaled(self) -> Formula:
         """Missing counts as 0."""
-        return np.where(np.isnan(values), 0, ((values - self.middle) / self.reach).clip(-1, 1))
+        values = column(self.axis.name)
+        return Formula(
+            "where", (np.isnan(values), 0, np.maximum(np.minimum((values - self.middle) / self.reach, 1), -1))
+        )
 
     def values(self, scaled: Floats) -> Floats:
         """The nearest values that the column can hold."""
@@ -39,6 +38,6 @@ class Scale:
         return np.asarray(values.clip(self.axis.lows[0], self.axis.highs[-1]) + 0.0)
 
 
-def batches(table: Table) -> Iterator[Table]:
-    for start in range(0, len(table), _BATCH):
-        yield table.take(slice(start, start + _BATCH))
+def presence(axis: Axis) -> Axis:
+    """Two cells: whether a nullable column has a value."""
+    return axis.merged([0] * (axis.size - 1) + [1], {0: "(present)"})

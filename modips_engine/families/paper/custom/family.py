@@ -10,8 +10,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.errors import InputError
 from modips_engine.families.base import Step, Target
 from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults
@@ -66,9 +65,11 @@ class Custom(Parametric, FixedForm):
         possible = grid.midpoints[np.isfinite(model.log_prior(grid.midpoints))]
         if not len(possible):
             return [f"model.load: the `log_prior` of '{self.load}' is finite nowhere on the grid"]
+        terms = model.log_likelihood(grid.midpoints)
         for point in possible[[0, len(possible) // 2, -1]]:
-            for row in model.rows(model.records(model.at(point).sample(3, np.random.default_rng(0)))):
-                if not np.isfinite(model.terms(row, grid.midpoints)).any():
+            table = model.at(point).sample(3, np.random.default_rng(0))
+            for row in range(len(table)):
+                if not np.isfinite(np.broadcast_to(terms.of_row(table, row), grid.size)).any():
                     return [f"model.load: the `log_likelihood` of '{self.load}' is never finite on a row that it drew"]
         return []
 
@@ -89,11 +90,11 @@ class Custom(Parametric, FixedForm):
     def likelihood(self, target: Target) -> Guarded:
         return Guarded(self._model(), target.columns)
 
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
-        return self.plan_grid(target, accountant)
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
+        return self.plan_grid(target, custodian)
 
-    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Fit:
-        return self.fit_on_grid(self.likelihood(target), target, data, accountant)
+    def sanitize(self, target: Target, custodian: Custodian) -> Fit:
+        return self.fit_on_grid(self.likelihood(target), target, custodian)
 
     def _model(self) -> OwnModel:
         module, _, name = self.load.partition(":")

@@ -1,6 +1,5 @@
-"""What the user's own model provides, and the guard through which it sees the rows."""
+"""What the user's own model provides, and the likelihood that is made of it."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -8,11 +7,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from modips_engine.boundary.queries.formula import column
+from modips_engine.boundary.queries.losses import OwnTerms
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
-from modips_engine.families.paper.procedures.grid import Box
+from modips_engine.families.paper.procedures.grid import Box, Records
 
 
 class OwnModel(Protocol):
@@ -33,7 +34,7 @@ class OwnModel(Protocol):
 
 @dataclass(frozen=True)
 class Guarded:
-    """Shows the user's code one row at a time, so that no row's terms can depend on another row."""
+    """The user's model as the grid procedures see it. The boundary shows it the rows, and clips what it returns."""
 
     model: OwnModel
     columns: Mapping[str, Column]
@@ -50,42 +51,24 @@ class Guarded:
     def bound(self) -> float:
         return float(self.model.bound)
 
-    def records(self, table: Table) -> Floats:
-        return np.column_stack([table[name] + 0.0 for name in self.columns])  # -0.0 would be merged with 0.0
+    @property
+    def records(self) -> Records:
+        return {name: column(name) for name in self.columns}
 
-    def rows(self, records: Floats) -> list[dict[str, Any]]:
-        from modips_engine.domain.decoding import decode
+    def log_likelihood(self, points: Floats) -> OwnTerms:
+        from modips_engine.domain.decoding import typed_levels
 
-        columns = zip(self.columns.items(), records.T, strict=True)
-        table = Table(
-            {name: values if column.numeric else values.astype(np.intp) for (name, column), values in columns}
-        )
-        rows: list[dict[str, Any]] = decode(table, self.columns).to_pylist()
-        return rows
-
-    def terms(self, row: Mapping[str, Any], points: Floats) -> Floats:
-        return _for_each(self.model.log_likelihood(row, self._theta(points)), points)
-
-    def log_likelihood(self, records: Floats, points: Floats) -> Floats:
-        """A row on which the user's code fails counts for nothing. The error would reveal it, so it is dropped."""
-        terms = np.empty((len(records), len(points)))
-        with warnings.catch_warnings(action="ignore"):
-            for index, row in enumerate(self.rows(records)):
-                try:
-                    terms[index] = self.terms(row, points)
-                except (Exception, SystemExit):
-                    terms[index] = np.nan
-        return terms
+        kinds = {name: one.type if one.numeric else typed_levels(one).to_pylist() for name, one in self.columns.items()}
+        return OwnTerms(self.model.log_likelihood, kinds, self._theta(points))
 
     def log_prior(self, points: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return _for_each(self.model.log_prior(self._theta(points)), points)
+            return np.broadcast_to(np.asarray(self.model.log_prior(self._theta(points)), np.float64), len(points))
 
     def at(self, point: Floats) -> "_OwnRows":
         return _OwnRows(self, dict(zip(self.box, point.tolist(), strict=True)))
 
     def _theta(self, points: Floats) -> dict[str, Floats]:
-        """A copy, since code that wrote to it would pass one row's values on to the next."""
         return dict(zip(self.box, points.T.copy(), strict=True))
 
 
@@ -106,7 +89,3 @@ class _OwnRows:
         if len(table) != rows:
             raise InputError("model.load: the model's `sample` must return as many valid rows as it is asked for")
         return table
-
-
-def _for_each(values: ArrayLike, points: Floats) -> Floats:
-    return np.broadcast_to(np.asarray(values, np.float64), len(points))

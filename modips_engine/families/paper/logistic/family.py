@@ -8,14 +8,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.privacy.guarantee import Bounds
-from modips_engine.boundary.privacy.noise import Integers
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian
+from modips_engine.boundary.queries import Counts
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Progress, Sanitized, Selected, Step, Target, faults_at
 from modips_engine.families.latent_class.family import LatentClass
 from modips_engine.families.paper.common.sanitizer import Statistic
+from modips_engine.families.paper.common.scaling import presence
 from modips_engine.families.paper.custom.family import Custom
 from modips_engine.families.paper.histogram import Histogram
 from modips_engine.families.paper.logistic.fit import Coefficients, LogisticFit, on_grid
@@ -89,8 +88,8 @@ class Logistic(Parametric):
         names = self._others(target).columns if self.predictors is None else self.predictors
         return Regression(target.public_axes[self.outcome], [target.public_axes[n] for n in names], self.prior.sd)
 
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
-        covariates, missing, own = self._accounts(target, accountant)
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
+        covariates, missing, own = self._accounts(target, custodian)
         steps = self.covariates.plan(self._others(target), covariates, rows)
         if missing:
             steps.append(Step("missing", "how often the outcome is missing, once for each set", float(missing.budget)))
@@ -100,58 +99,49 @@ class Logistic(Parametric):
         score = Step("regression", "its score, once for each set", float(share_after_pilot(piloted) * own.budget))
         return [*steps, *pilot_steps(own, "a first fit of the regression", piloted), score]
 
-    def select(
-        self, target: Target, data: Confidential, accountant: Accountant, rng: np.random.Generator, progress: Progress
-    ) -> Selected:
-        covariates = self._accounts(target, accountant)[0]
-        return _Selected(self, target, self.covariates.select(self._others(target), data, covariates, rng, progress))
+    def select(self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress) -> Selected:
+        covariates = self._accounts(target, custodian)[0]
+        return _Selected(self, target, self.covariates.select(self._others(target), covariates, rng, progress))
 
-    def sanitize(self, target: Target, covariates: Selected, data: Confidential, accountant: Accountant) -> Sanitized:
-        for_covariates, missing, own = self._accounts(target, accountant)
-        sanitized, regression = covariates.sanitize(data, for_covariates), self.likelihood(target)
+    def sanitize(self, target: Target, covariates: Selected, custodian: Custodian) -> Sanitized:
+        for_covariates, missing, own = self._accounts(target, custodian)
+        sanitized, regression = covariates.sanitize(for_covariates), self.likelihood(target)
         observed = [np.array([sanitized.rows, 0.0])] * target.sets
         if missing:
-            observed = self._observed(target, sanitized.rows, data, missing)
-        coefficients = self._coefficients(Scores(self, regression, sanitized.rows), target, data, own)
+            observed = self._observed(target, sanitized.rows, missing)
+        coefficients = self._coefficients(Scores(self, regression, sanitized.rows), target, own)
         return LogisticFit(target, regression, sanitized, coefficients, observed)
 
-    def _coefficients(
-        self, scores: Scores, target: Target, data: Confidential, accountant: Accountant
-    ) -> list[Coefficients]:
+    def _coefficients(self, scores: Scores, target: Target, custodian: Custodian) -> list[Coefficients]:
         regression = scores.regression
-        pilot = partial(scores.locate, data) if self._piloted(scores, accountant) else None
+        pilot = scores.locate if self._piloted(scores, custodian) else None
         if self.on_grid:
-            points = self.sanitize_points(regression, target, scores.rows, data, accountant, pilot)
+            points = self.sanitize_points(regression, target, scores.rows, custodian, pilot)
             return [partial(on_grid, point, regression.scaling) for point in points]
         start = np.zeros(len(regression.units))
         if pilot:
-            start = pilot(pilot_account(accountant)).centre * regression.scaling
-        own = accountant.part("sets", share_after_pilot(pilot is not None))
-        return [score.draw for score in scores.sanitize(start, target.sets, data, own)]
+            start = pilot(pilot_account(custodian)).centre * regression.scaling
+        own = custodian.part("sets", share_after_pilot(pilot is not None))
+        return [score.draw for score in scores.sanitize(start, target.sets, own)]
 
-    def _observed(self, target: Target, rows: int, data: Confidential, accountant: Accountant) -> list[Floats]:
+    def _observed(self, target: Target, rows: int, custodian: Custodian) -> list[Floats]:
         """For each set, how many rows have an outcome and how many have none: a table of two cells."""
         axis, share = target.public_axes[self.outcome], Fraction(1, target.sets)
-        statistic = Statistic("missing", target.privacy.counts(), Bounds(0, rows, 2), [self.outcome])
-
-        def query() -> Integers:
-            first, second, missing = data.counts([axis])
-            return np.array([first + second, missing])
-
-        outcomes = [self.measure(accountant, str(index), query, statistic, share) for index in range(target.sets)]
+        statistic = Statistic(Counts([presence(axis)]), "missing", (0, rows))
+        outcomes = [self.measure(custodian, str(index), statistic, share) for index in range(target.sets)]
         return [project(outcome.estimate, rows) for outcome in outcomes]
 
-    def _piloted(self, scores: Scores, accountant: Accountant) -> bool:
-        return not self.box and scores.can_pilot(pilot_account(accountant))
+    def _piloted(self, scores: Scores, custodian: Custodian) -> bool:
+        return not self.box and scores.can_pilot(pilot_account(custodian))
 
-    def _accounts(self, target: Target, accountant: Accountant) -> tuple[Accountant, Accountant | None, Accountant]:
+    def _accounts(self, target: Target, custodian: Custodian) -> tuple[Custodian, Custodian | None, Custodian]:
         """For the covariates, for the outcome's missing rate if it has one, and for the regression."""
         share = Fraction(str(self.share))
         missing = share * _MISSING_SHARE if target.columns[self.outcome].nullable else Fraction(0)
         return (
-            accountant.part("covariates", 1 - share),
-            accountant.part("missing", missing) if missing else None,
-            accountant.part("regression", share - missing),
+            custodian.part("covariates", 1 - share),
+            custodian.part("missing", missing) if missing else None,
+            custodian.part("regression", share - missing),
         )
 
     def _others(self, target: Target) -> Target:
@@ -165,5 +155,5 @@ class _Selected:
     target: Target
     covariates: Selected
 
-    def sanitize(self, data: Confidential, accountant: Accountant) -> Sanitized:
-        return self.family.sanitize(self.target, self.covariates, data, accountant)
+    def sanitize(self, custodian: Custodian) -> Sanitized:
+        return self.family.sanitize(self.target, self.covariates, custodian)

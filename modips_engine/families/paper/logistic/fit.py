@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modips_engine.boundary.queries.formula import batches
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Progress, Sanitized, Target
-from modips_engine.families.paper.common.scaling import batches
 from modips_engine.families.paper.logistic.regression import Regression, logistic
 from modips_engine.families.paper.procedures.picks import PointDraw
 
@@ -65,6 +65,7 @@ class _Rows:
 
     def sample(self, rows: int, rng: np.random.Generator) -> Table:
         table, outcome = self.covariates.sample(rows, rng), self.regression.outcome
-        log_odds = np.concatenate([[], *(self.regression.terms(batch) @ self.coefficients for batch in batches(table))])
+        terms = map(self.regression.terms, batches(table, len(self.coefficients)))
+        log_odds = np.concatenate([[], *(some @ self.coefficients for some in terms)])
         codes = np.where(rng.random(rows) < self.missing, 2, rng.random(rows) < logistic(log_odds))
         return Table({**table.values, outcome.name: outcome.values_at(codes, np.zeros(rows))})

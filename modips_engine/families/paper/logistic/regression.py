@@ -1,22 +1,23 @@
 """The logistic model: its terms, its likelihood, and the sums that are sanitized.
 
-Coefficients are held for terms that lie in [-1, 1]. A sum over terms is made one term at a time, since a matrix
-product may round one row differently when another row comes or goes.
+Coefficients are held for terms that lie in [-1, 1].
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from modips_engine.boundary.privacy.noise import Integers
+from modips_engine.boundary.queries import Products, Sums
+from modips_engine.boundary.queries.formula import Formula, cell, column, evaluate, lookup
+from modips_engine.boundary.queries.sums import STEPS
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
-from modips_engine.families.paper.common.scaling import STEPS, Scale, batches
-from modips_engine.families.paper.procedures.grid import Box
+from modips_engine.families.paper.common.scaling import Scale
+from modips_engine.families.paper.procedures.grid import Box, Records
 
 _USUAL_REACH = 8.0  # of a coefficient, in log odds between the middle of a column's bounds and their edge
 
@@ -53,39 +54,39 @@ class Regression:
         """The most terms that one row can have other than 0: a missing number has its shift, and no slope."""
         return 1 + len(self.predictors)
 
-    def terms(self, table: Table) -> Floats:
-        blocks: list[NDArray[np.float64 | np.bool_]] = [np.ones((len(table), 1))]
+    @cached_property
+    def _terms(self) -> list[Formula]:
+        terms = [Formula("sum", (1,))]
         for axis in self.predictors:
-            values = table[axis.name][:, None]
             if axis.lows:
-                blocks.append(Scale(axis).scaled(values))
-                if axis.nullable:
-                    blocks.append(np.isnan(values))
+                terms += [Scale(axis).scaled, *[np.isnan(column(axis.name))] * axis.nullable]
             else:
-                blocks.append(values == np.arange(1, axis.size))
-        return np.hstack(blocks, dtype=np.float64)
+                terms += [cell(axis) == level for level in range(1, axis.size)]
+        return terms
 
-    def records(self, table: Table) -> Floats:
+    def terms(self, table: Table) -> Floats:
+        """Of synthetic rows."""
+        return evaluate(self._terms, table)
+
+    @cached_property
+    def records(self) -> Records:
         """The terms, negated where the outcome is its first value, and all 0 where it is missing."""
-        signs: Floats = np.array([-1.0, 1.0, 0.0])[self.outcome.codes(table[self.outcome.name])]
-        return self.terms(table) * signs[:, None]
+        sign = lookup(cell(self.outcome), np.array([-1.0, 1.0, 0.0]))
+        return {name: term * sign for name, term in zip(self.units, self._terms, strict=True)}
 
-    def score(self, coefficients: Floats, table: Table) -> Integers:
-        """The log-likelihood's gradient, each row's terms within ±STEPS². At 0 it is the sufficient statistic."""
-        total = np.zeros(len(coefficients), np.int64)
-        for records in map(self.records, batches(table)):
-            residuals = logistic(-_combine(records, coefficients[None]))
-            total += np.rint(records * residuals * STEPS**2).astype(np.int64).sum(axis=0)
-        return total
+    def score(self, coefficients: Floats) -> Sums:
+        """The log-likelihood's gradient. At 0 it is the sufficient statistic, and every residual is one half."""
+        most = 1 if coefficients.any() else 1 / 2
+        residual = logistic(-_log_odds(self.records.values(), coefficients)) / most
+        values = {name: record * residual for name, record in self.records.items()}
+        return Sums(values, active=self.active_terms, steps=round(most * STEPS**2), unit=most)
 
-    def information(self, coefficients: Floats, table: Table) -> Integers:
-        """The upper triangle of four times the log-likelihood's curvature, each row's terms within ±STEPS²."""
-        total = np.zeros((len(coefficients),) * 2, np.int64)
-        for records in map(self.records, batches(table)):
-            fitted = logistic(_combine(records, coefficients[None]))
-            whole = np.rint(records * np.sqrt(4 * fitted * (1 - fitted)) * STEPS)
-            total += (whole.T @ whole).astype(np.int64)
-        return total[np.triu_indices(len(coefficients))]
+    def information(self, coefficients: Floats) -> Products:
+        """The upper triangle of the log-likelihood's curvature."""
+        fitted = logistic(_log_odds(self.records.values(), coefficients))
+        root = np.sqrt(4 * fitted * (1 - fitted))
+        scores = {name: record * root for name, record in self.records.items()}
+        return Products(scores, length=self.active_terms, reach=self.active_terms, squares=True, unit=1 / 4)
 
     @property
     def box(self) -> Box:
@@ -95,21 +96,19 @@ class Regression:
     def limits(self) -> Box:
         return dict.fromkeys(self.units, (-math.inf, math.inf))
 
-    def log_likelihood(self, records: Floats, points: Floats) -> Floats:
-        odds = _combine(records, points * self.scaling)
-        return np.asarray(np.minimum(odds, 0) - np.log1p(np.exp(-np.abs(odds))))
+    def log_likelihood(self, points: Floats) -> Formula:
+        odds = _log_odds(map(column, self.units), (points * self.scaling).T)
+        terms: Formula = (odds - abs(odds)) / 2 - np.log1p(np.exp(-abs(odds)))
+        return terms
 
     def log_prior(self, points: Floats) -> Floats:
         return np.asarray(-((points * self.scaling / self.prior_sd) ** 2).sum(axis=1) / 2)
 
 
-def logistic(log_odds: Floats) -> Floats:
-    return np.asarray((1 + np.tanh(log_odds / 2)) / 2)
+def logistic(log_odds: Any) -> Any:
+    """Of an array, or of a formula."""
+    return (1 + np.tanh(log_odds / 2)) / 2
 
 
-def _combine(records: Floats, coefficients: Floats) -> Floats:
-    """`records @ coefficients.T`, one term at a time."""
-    total = np.zeros((len(records), len(coefficients)))
-    for term, coefficient in zip(records.T, coefficients.T, strict=True):
-        total += term[:, None] * coefficient
-    return total
+def _log_odds(terms: Iterable[Formula], coefficients: Floats) -> Formula:
+    return Formula("sum", tuple(term * each for term, each in zip(terms, coefficients, strict=True)))

@@ -8,18 +8,15 @@ less the nearer the fixed coefficients are to the estimate, so where the budget 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, partial
 
 import numpy as np
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.privacy.guarantee import Bounds, Privacy
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.queries.sums import STEPS
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Draw
 from modips_engine.families.paper.common.sanitizer import Sanitizer, Statistic
-from modips_engine.families.paper.common.scaling import STEPS
 from modips_engine.families.paper.logistic.regression import Regression, logistic
 from modips_engine.families.paper.procedures.pilot import Located
 
@@ -37,20 +34,19 @@ class Scores:
     regression: Regression
     rows: int
 
-    def can_pilot(self, accountant: Accountant) -> bool:
+    def can_pilot(self, custodian: Custodian) -> bool:
         """Whether `locate` could see through its noise on this budget."""
-        noise = self.family.deviation(accountant, self._information(accountant.privacy), _ROUND_SHARE)
+        noise = self.family.deviation(custodian, self._information(np.zeros(len(self.regression.units))), _ROUND_SHARE)
         return self.rows > _CLEAR_SIGNAL * noise * math.sqrt(len(self.regression.units))
 
-    def locate(self, data: Confidential, accountant: Accountant) -> Located:
+    def locate(self, custodian: Custodian) -> Located:
         """Newton's method on noisy sums. Each step follows from earlier outcomes alone, so a restart retraces it."""
         regression, size = self.regression, len(self.regression.units)
         precision, coefficients = regression.prior_sd**-2, np.zeros(size)
         for index in range(_ROUNDS):
-            query = partial(data.total, partial(regression.information, coefficients))
-            statistic = self._information(accountant.privacy)
-            information = self.family.measure(accountant, f"information/{index}", query, statistic, _ROUND_SHARE)
-            [score] = self._measure(f"step/{index}", coefficients, 1, _ROUND_SHARE, data, accountant)
+            statistic = self._information(coefficients)
+            information = self.family.measure(custodian, f"information/{index}", statistic, _ROUND_SHARE)
+            [score] = self._measure(f"step/{index}", coefficients, 1, _ROUND_SHARE, custodian)
             upper = np.zeros((size, size))
             upper[np.triu_indices(size)] = information.estimate
             values, vectors = np.linalg.eigh(upper, "U")
@@ -60,30 +56,20 @@ class Scores:
         noise = score.deviation * np.linalg.norm(covariance, axis=1)
         return Located(*(part / regression.scaling for part in (coefficients, noise, np.sqrt(np.diag(covariance)))))
 
-    def sanitize(self, start: Floats, sets: int, data: Confidential, accountant: Accountant) -> list["NoisyScore"]:
-        outcomes = self._measure("score", start, sets, Fraction(1, sets), data, accountant)
+    def sanitize(self, start: Floats, sets: int, custodian: Custodian) -> list["NoisyScore"]:
+        outcomes = self._measure("score", start, sets, Fraction(1, sets), custodian)
         return [NoisyScore(self.regression, start, outcome.estimate) for outcome in outcomes]
 
     def _measure(
-        self, key: str, coefficients: Floats, times: int, share: Fraction, data: Confidential, accountant: Accountant
+        self, key: str, coefficients: Floats, times: int, share: Fraction, custodian: Custodian
     ) -> list[Outcome]:
-        most = STEPS**2 if coefficients.any() else STEPS**2 // 2  # at 0 every residual is one half
-        statistic = self._sums(accountant.privacy, self.regression.active_terms, len(coefficients), most, 1)
-        query = cache(partial(data.total, partial(self.regression.score, coefficients)))
-        return [self.family.measure(accountant, f"{key}/{index}", query, statistic, share) for index in range(times)]
+        query = self.regression.score(coefficients)
+        statistic = Statistic(query, "regression", (-self.rows * query.steps, self.rows * query.steps))
+        return [self.family.measure(custodian, f"{key}/{index}", statistic, share) for index in range(times)]
 
-    def _information(self, privacy: Privacy) -> Statistic:
-        terms, cells = (math.comb(size + 1, 2) for size in (self.regression.active_terms, len(self.regression.units)))
-        return self._sums(privacy, terms, cells, STEPS**2, 1 / 4)
-
-    def _sums(self, privacy: Privacy, terms: int, cells: int, most: int, unit: float) -> Statistic:
-        """A row adds at most `most`, of either sign, to at most `terms` of the sums, and nothing to the others.
-
-        That is so at any coefficients, and those come from earlier outcomes alone.
-        """
-        columns = [axis.name for axis in (self.regression.outcome, *self.regression.predictors)]
-        bounds = Bounds(-self.rows * most, self.rows * most, cells)
-        return Statistic("regression", privacy.sums(terms, most, signed=True), bounds, columns, step=unit / STEPS**2)
+    def _information(self, coefficients: Floats) -> Statistic:
+        most = self.rows * STEPS**2
+        return Statistic(self.regression.information(coefficients), "regression", (-most, most))
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,15 @@
 
 import math
 from fractions import Fraction
-from functools import cache, partial
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Step, Target
 from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults
@@ -95,49 +94,48 @@ class Normal(Parametric, FixedForm):
     def likelihood(self, target: Target) -> NormalLikelihood:
         return NormalLikelihood(self._model(target))
 
-    def plan(self, target: Target, accountant: Accountant, rows: int) -> list[Step]:
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
         if self.on_grid:
-            return self.plan_grid(target, accountant, piloted=not self.box)
+            return self.plan_grid(target, custodian, piloted=not self.box)
         layout = self._layout(target)
         counted = self._counts_rows(layout, target.privacy)
         statistics = self._statistics(layout, target.privacy, rows)
-        steps = rows_steps(accountant) if counted else []
+        steps = rows_steps(custodian) if counted else []
         for name, weight in self._weights(statistics, target.privacy).items():
             share = weight * share_after_rows(target.privacy, counted)
-            deviation = self.deviation(accountant, statistics[name], share / target.sets) if name == "count" else None
+            deviation = self.deviation(custodian, statistics[name], share / target.sets) if name == "count" else None
             purpose = f"the {name} in each stratum" if layout.strata > 1 else f"the {name}"
-            cost = float(share * accountant.budget)
+            cost = float(share * custodian.budget)
             steps.append(Step(statistics[name].stage, f"{purpose}, once for each set", cost, deviation))
         return steps
 
-    def sanitize(self, target: Target, data: Confidential, accountant: Accountant) -> Fit:
+    def sanitize(self, target: Target, custodian: Custodian) -> Fit:
         model = self._model(target)
         if self.on_grid:
-            pilot = None if self.box else partial(self._locate, model, data)
-            return self.fit_on_grid(NormalLikelihood(model), target, data, accountant, pilot)
+            pilot = None if self.box else partial(self._locate, model)
+            return self.fit_on_grid(NormalLikelihood(model), target, custodian, pilot)
         counted = self._counts_rows(model.layout, target.privacy)
-        rows = count_rows(data, accountant) if counted else 0
+        rows = count_rows(custodian) if counted else 0
         share = share_after_rows(target.privacy, counted) / target.sets
-        measured = self._measure(model.layout, rows, data, accountant, share, target.sets)
+        measured = self._measure(model.layout, rows, custodian, share, target.sets)
         if not counted:
             deviation = measured[0]["count"].deviation * math.sqrt(model.layout.strata / target.sets)
             rows = set_size(sum(each["count"].estimate.sum() for each in measured) / target.sets, deviation)
         return Fit(target, rows, [partial(model.draw, *_moments(model, rows, each)) for each in measured])
 
-    def _locate(self, model: NormalModel, data: Confidential, rows: int, accountant: Accountant) -> Located:
-        [measured] = self._measure(model.layout, rows, data, accountant, Fraction(1), 1)
+    def _locate(self, model: NormalModel, rows: int, custodian: Custodian) -> Located:
+        [measured] = self._measure(model.layout, rows, custodian, Fraction(1), 1)
         deviations = {name: outcome.deviation for name, outcome in measured.items()}
         return NormalLikelihood(model).locate(_moments(model, rows, measured)[0], deviations)
 
     def _measure(
-        self, layout: Layout, rows: int, data: Confidential, accountant: Accountant, share: Fraction, times: int
+        self, layout: Layout, rows: int, custodian: Custodian, share: Fraction, times: int
     ) -> list[dict[str, Outcome]]:
-        statistics = self._statistics(layout, accountant.privacy, rows)
-        shares = {name: share * weight for name, weight in self._weights(statistics, accountant.privacy).items()}
-        queries = {name: cache(partial(data.total, partial(layout.exact, name))) for name in statistics}
+        statistics = self._statistics(layout, custodian.privacy, rows)
+        shares = {name: share * weight for name, weight in self._weights(statistics, custodian.privacy).items()}
         return [
             {
-                name: self.measure(accountant, f"{name}/{index}", queries[name], statistic, shares[name])
+                name: self.measure(custodian, f"{name}/{index}", statistic, shares[name])
                 for name, statistic in statistics.items()
             }
             for index in range(times)
@@ -151,8 +149,8 @@ class Normal(Parametric, FixedForm):
         elif self.allocation == "communal":
             classical = self.mechanism in ("gaussian_approximate", "gaussian_probabilistic")
             for name, statistic in statistics.items():
-                moves = statistic.sensitivity
-                norm = (math.sqrt(moves.l2_squared) if self.gaussian(privacy) else moves.l1) * statistic.step
+                moves, step = statistic.query.sensitivity(privacy), statistic.query.form.step
+                norm = (math.sqrt(moves.l2_squared) if self.gaussian(privacy) else moves.l1) * step
                 weights[name] = Fraction(norm if privacy.pure or classical else norm**2)
         return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
@@ -186,8 +184,8 @@ class Normal(Parametric, FixedForm):
 
 def _moments(model: NormalModel, rows: int, measured: dict[str, Outcome]) -> tuple[Moments, Floats]:
     """Valid moments, and the strata's counts made to add up to `rows`."""
-    noisy = {name: outcome.estimate for name, outcome in measured.items()}
-    counts = noisy.get("count", np.full(1, float(rows)))
+    noisy = {name: outcome.estimate.reshape(model.layout.strata, -1) for name, outcome in measured.items()}
+    counts = noisy.get("count", np.full(1, float(rows))).ravel()
     return valid_moments(model.layout, noisy, counts, model.known), project(counts, rows)
 
 

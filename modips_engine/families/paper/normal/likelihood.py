@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modips_engine.boundary.queries.formula import Formula, column, evaluate
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
-from modips_engine.families.paper.common.scaling import STEPS
 from modips_engine.families.paper.normal.moments import Moments
 from modips_engine.families.paper.normal.posterior import NormalModel, Normals
-from modips_engine.families.paper.procedures.grid import Box
+from modips_engine.families.paper.procedures.grid import Box, Records
 from modips_engine.families.paper.procedures.pilot import Located
 
 
@@ -36,27 +36,27 @@ class NormalLikelihood:
     def limits(self) -> Box:
         return self.box
 
-    def records(self, table: Table) -> Floats:
-        """Rounded as the sufficient statistics' terms are, which bounds how many distinct records there can be."""
-        return np.rint(self.model.layout.scaled(table) * STEPS) / STEPS
+    @property
+    def records(self) -> Records:
+        return self.model.layout.rounded
 
-    def log_likelihood(self, records: Floats, points: Floats) -> Floats:
+    def log_likelihood(self, points: Floats) -> Formula:
         means, roots = self._scaled(points)
-        total = np.zeros((len(records), len(points)))
-        residuals: list[Floats] = []
-        for column in range(records.shape[1]):
-            gap = records[:, column, None] - means[:, column]
+        residuals: list[Formula] = []
+        for index, name in enumerate(self.records):
+            gap = column(name) - means[:, index]
             for earlier, residual in enumerate(residuals):
-                gap -= roots[:, column, earlier] * residual
-            residuals.append(gap / roots[:, column, column])
-            total -= residuals[-1] ** 2 / 2 + np.log(roots[:, column, column])
-        return total
+                gap = gap - residual * roots[:, index, earlier]
+            residuals.append(gap / roots[:, index, index])
+        constant = -np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        return Formula("sum", (constant, *(residual * residual / -2 for residual in residuals)))
 
     def log_prior(self, points: Floats) -> Floats:
         """Flat in the means and in the logarithms of the deviations, times the likelihood of the imagined rows."""
         model, size = self.model, len(self.model.layout.scales)
         offsets = math.sqrt(size) * np.linalg.cholesky(model.prior_covariance).T
-        imagined = self.log_likelihood(model.prior_mean + np.vstack([offsets, -offsets]), points).mean(axis=0)
+        rows = Table(dict(zip(self.records, (model.prior_mean + np.vstack([offsets, -offsets])).T, strict=True)))
+        imagined = evaluate([self.log_likelihood(points)], rows).mean(axis=0)
         return np.asarray(model.prior_rows * imagined - np.log(points[:, size : 2 * size]).sum(axis=1))
 
     def at(self, point: Floats) -> Normals:

@@ -4,16 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.boundary.privacy.guarantee import Bounds, Privacy
-from modips_engine.boundary.privacy.noise import Integers
+from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.queries import Counts, Sums
+from modips_engine.boundary.queries.formula import Formula
+from modips_engine.boundary.queries.sums import STEPS
 from modips_engine.domain.axis import Axis, Floats
-from modips_engine.domain.table import Table
 from modips_engine.families.paper.common.sanitizer import Statistic
-from modips_engine.families.paper.common.scaling import STEPS, Scale, batches
+from modips_engine.families.paper.common.scaling import Scale, presence
 
 
 @dataclass(frozen=True)
@@ -47,51 +49,26 @@ class Layout:
     def pairs(self) -> tuple[NDArray[np.intp], ...]:
         return np.triu_indices(len(self.scales), 1)
 
-    def stratum(self, table: Table) -> NDArray[np.intp]:
-        """The cell of the `by` columns, followed by a bit for each nullable number."""
-        strata = np.zeros(len(table), np.intp)
-        for axis in self.by:
-            strata = strata * axis.size + axis.codes(table[axis.name])
-        for name in self.nullable:
-            strata = strata * 2 + np.isnan(table[name])
-        return strata
-
-    def scaled(self, table: Table) -> Floats:
-        return np.column_stack([scale.scaled(table[scale.axis.name]) for scale in self.scales])
-
-    def exact(self, name: str, table: Table) -> Integers:
-        """One of the `statistics`, with a row for each stratum. Each row's terms are whole numbers."""
-        if name == "count":
-            return np.bincount(self.stratum(table), minlength=self.strata)
-        own = [(index, index) for index in range(len(self.scales))]
-        factors = list(zip(*self.pairs, strict=True)) if name == "covariance" else own
-        total = np.zeros((self.strata, len(factors)), np.int64)
-        for batch in batches(table):
-            strata, fixed = self.stratum(batch), np.rint(self.scaled(batch) * STEPS).T
-            for place, (first, second) in enumerate(factors):
-                terms = fixed[first] if name == "mean" else fixed[first] * fixed[second]
-                total[:, place] += np.bincount(strata, terms, self.strata).astype(np.int64)
-        return total
+    @cached_property
+    def rounded(self) -> dict[str, Formula]:
+        """Each number on the scale of [-1, 1], in whole steps: products are then exact, and equal records common."""
+        return {scale.axis.name: np.rint(scale.scaled * STEPS) / STEPS for scale in self.scales}
 
     def statistics(self, privacy: Privacy, rows: int, known_variance: bool) -> dict[str, Statistic]:
-        """What has to be sanitized.
+        """What has to be sanitized. A stratum is a cell of the `by` columns, and a bit for each nullable number."""
+        strata = [*self.by, *(presence(scale.axis) for scale in self.scales if scale.axis.nullable)]
+        strata, numbers = strata if self.strata > 1 else [], self.rounded
 
-        A row's numbers are whole and within ±STEPS, so each of its products is within ±STEPS². It adds to one stratum's
-        sums only, so all strata together cost as much as one, or at most two under `replace`.
-        """
-        columns, grouped = [*(axis.name for axis in self.by), *self.names], self.strata > 1
+        def sums(stage: str, values: dict[str, Formula], steps: int, *, signed: bool) -> Statistic:
+            return Statistic(Sums(values, strata, signed, steps=steps), stage, (-rows * steps * signed, rows * steps))
 
-        def sums(stage: str, terms: int, most: int, *, signed: bool) -> Statistic:
-            sensitivity = privacy.sums(terms, most, signed=signed, grouped=grouped)
-            bounds = Bounds(-rows * most if signed else 0, rows * most, terms * self.strata)
-            return Statistic(stage, sensitivity, bounds, columns, step=1 / most)
-
-        needed = {"count": sums("counts", 1, 1, signed=False)} if grouped or not privacy.rows_are_public else {}
-        needed["mean"] = sums("means", len(self.scales), STEPS, signed=True)
+        counted = strata or not privacy.rows_are_public
+        needed = {"count": Statistic(Counts(strata), "counts", (0, rows))} if counted else {}
+        needed["mean"] = sums("means", numbers, STEPS, signed=True)
         if not known_variance:
-            needed["variance"] = sums("variances", len(self.scales), STEPS**2, signed=False)
-            if len(self.scales) > 1:
-                needed["covariance"] = sums("covariances", len(self.pairs[0]), STEPS**2, signed=True)
+            needed["variance"] = sums("variances", {f"{a}²": x * x for a, x in numbers.items()}, STEPS**2, signed=False)
+            if products := {f"{a} × {b}": numbers[a] * numbers[b] for a, b in combinations(numbers, 2)}:
+                needed["covariance"] = sums("covariances", products, STEPS**2, signed=True)
         return needed
 
 

@@ -9,13 +9,13 @@ from typing import Literal, Protocol
 import numpy as np
 from pydantic import Field
 
-from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.custodian import Custodian
+from modips_engine.boundary.queries import BlockDraws
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Draw, Step, Target
 from modips_engine.families.paper.common.fixed_form import Fit
 from modips_engine.families.paper.common.sanitizer import MAX_CELLS, Sanitizer
-from modips_engine.families.paper.procedures.blocks import COUNTS_SENSITIVITY, sdd_mc, sphc
+from modips_engine.families.paper.procedures.blocks import sdd_mc, sphc
 from modips_engine.families.paper.procedures.grid import Box, Grid, Likelihood, Scorer
 from modips_engine.families.paper.procedures.picks import PointDraw, direct, exponent, sdd
 from modips_engine.families.paper.procedures.pilot import Located, Pilot, pilot_account, pilot_steps, share_after_pilot
@@ -106,30 +106,29 @@ class Parametric(Sanitizer):
             if not low <= self.box[name][0] < self.box[name][1] <= high
         ]
 
-    def plan_grid(self, target: Target, accountant: Accountant, piloted: bool = False) -> list[Step]:
+    def plan_grid(self, target: Target, custodian: Custodian, piloted: bool = False) -> list[Step]:
         """The plan of `fit_on_grid`."""
-        rest = accountant.part("grid", share_after_rows(target.privacy))
-        return [*rows_steps(accountant), *self.plan_points(target, rest, piloted)]
+        rest = custodian.part("grid", share_after_rows(target.privacy))
+        return [*rows_steps(custodian), *self.plan_points(target, rest, piloted)]
 
-    def plan_points(self, target: Target, accountant: Accountant, piloted: bool) -> list[Step]:
+    def plan_points(self, target: Target, custodian: Custodian, piloted: bool) -> list[Step]:
         """The plan of `sanitize_points`."""
         count = self.parameters(target)
-        steps = pilot_steps(accountant, "the centre and scale of the grid", piloted)
+        steps = pilot_steps(custodian, "the centre and scale of the grid", piloted)
         purpose = f"{self.procedure} on {self._bins(count) ** count:,} bins of the parameters, once for each set"
-        return [*steps, Step("posterior", purpose, float(share_after_pilot(piloted) * accountant.budget))]
+        return [*steps, Step("posterior", purpose, float(share_after_pilot(piloted) * custodian.budget))]
 
     def fit_on_grid(
         self,
         model: Generative,
         target: Target,
-        data: Confidential,
-        accountant: Accountant,
-        pilot: Callable[[int, Accountant], Located] | None = None,
+        custodian: Custodian,
+        pilot: Callable[[int, Custodian], Located] | None = None,
     ) -> Fit:
         """The row count, and then `sanitize_points`. The `pilot` is told that count."""
-        rows = count_rows(data, accountant)
-        rest = accountant.part("grid", share_after_rows(target.privacy))
-        points = self.sanitize_points(model, target, rows, data, rest, partial(pilot, rows) if pilot else None)
+        rows = count_rows(custodian)
+        rest = custodian.part("grid", share_after_rows(target.privacy))
+        points = self.sanitize_points(model, target, rows, rest, partial(pilot, rows) if pilot else None)
         return Fit(target, rows, [partial(_model_at, model, point) for point in points])
 
     def sanitize_points(
@@ -137,28 +136,28 @@ class Parametric(Sanitizer):
         likelihood: Likelihood,
         target: Target,
         rows: int,
-        data: Confidential,
-        accountant: Accountant,
+        custodian: Custodian,
         pilot: Pilot | None,
     ) -> list[PointDraw]:
         """A sanitized posterior for each set. A `pilot` places the grid first."""
-        own = accountant.part("posterior", share_after_pilot(pilot is not None))
+        own = custodian.part("posterior", share_after_pilot(pilot is not None))
         box = self._public_box(likelihood)
         bins = self._bins(len(box))
-        blocks = self.blocks or self._default_blocks(own, target.sets, rows, bins ** len(box))
 
-        def bound(box: Box) -> float:
-            return natural_bound(likelihood, target, box, bins, _BLOCK_BOUND if self._in_blocks else _PICK_BOUND)
+        def placed(box: Box) -> Scorer:
+            most = _BLOCK_BOUND if self._in_blocks else _PICK_BOUND
+            return Scorer(likelihood, Grid.over(box, bins), natural_bound(likelihood, target, box, bins, most))
 
         def widening(box: Box) -> float:
-            return 2 * blocks if self._in_blocks else 1 / exponent(own, target.sets, bound(box))
+            return 2 * blocks if self._in_blocks else 1 / exponent(own, target.sets, placed(box).loss)
 
+        scorer = placed(box)
+        blocks = self.blocks or self._default_blocks(own, target.sets, rows, scorer)
         if pilot:
-            box = standardised_box(pilot(pilot_account(accountant)), likelihood.limits, widening)
-        scorer = Scorer(likelihood, Grid.over(box, bins), bound(box))
+            scorer = placed(standardised_box(pilot(pilot_account(custodian)), likelihood.limits, widening))
         if self._in_blocks:
-            return (sphc if self.procedure == "sphc" else sdd_mc)(self, scorer, blocks, target.sets, data, own)
-        return (sdd if self.procedure == "sdd" else direct)(scorer, target.sets, data, own)
+            return (sphc if self.procedure == "sphc" else sdd_mc)(self, scorer, blocks, target.sets, own)
+        return (sdd if self.procedure == "sdd" else direct)(scorer, target.sets, own)
 
     def public_grid(self, likelihood: Likelihood) -> Grid:
         return Grid.over(self._public_box(likelihood), self._bins(len(likelihood.box)))
@@ -170,9 +169,10 @@ class Parametric(Sanitizer):
         defaults = _BLOCK_BINS if self._in_blocks else _PICK_BINS
         return self.grid or defaults[min(parameters, len(defaults)) - 1]
 
-    def _default_blocks(self, accountant: Accountant, sets: int, rows: int, bins: int) -> int:
+    def _default_blocks(self, custodian: Custodian, sets: int, rows: int, scorer: Scorer) -> int:
         """Enough draws to stand out of the noise, but about ten rows or more to a block."""
-        noise = accountant.deviation(Fraction(1, sets), COUNTS_SENSITIVITY)
+        bins, query = scorer.grid.size, BlockDraws(scorer.loss, scorer.log_prior, 1)
+        noise = custodian.price(query, Fraction(1, sets)).deviation
         return max(1, round(min(max(10 * noise * bins**0.5, 30), rows / 10, _MAX_BLOCK_SUMS // bins)))
 
 

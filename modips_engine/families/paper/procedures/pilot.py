@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from modips_engine.boundary.privacy.accountant import Accountant
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Step
 
@@ -20,16 +20,16 @@ class Located:
     spread: Floats  # the posterior's standard deviation
 
 
-Pilot = Callable[[Accountant], Located]
+Pilot = Callable[[Custodian], Located]
 
 
-def pilot_account(accountant: Accountant) -> Accountant:
-    return accountant.part("pilot", _SHARE, "pilot")
+def pilot_account(custodian: Custodian) -> Custodian:
+    return custodian.part("pilot", _SHARE, "pilot")
 
 
 def share_after_pilot(piloted: bool) -> Fraction:
     return 1 - _SHARE if piloted else Fraction(1)
 
 
-def pilot_steps(accountant: Accountant, purpose: str, piloted: bool) -> list[Step]:
-    return [Step("pilot", purpose, float(_SHARE * accountant.budget))] if piloted else []
+def pilot_steps(custodian: Custodian, purpose: str, piloted: bool) -> list[Step]:
+    return [Step("pilot", purpose, float(_SHARE * custodian.budget))] if piloted else []

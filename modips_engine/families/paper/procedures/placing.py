@@ -1,9 +1,11 @@
 """Where the grid lies and how hard a record is clipped. Only public and sanitized values go into either."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
+from modips_engine.boundary.queries.formula import Formula, evaluate
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Target
 from modips_engine.families.paper.procedures.grid import Box, Grid, Likelihood
@@ -23,7 +25,10 @@ def natural_bound(likelihood: Likelihood, target: Target, box: Box, bins: int, m
     grid = Grid.over(box, bins)
     corners_and_middles = (np.indices((3,) * len(box)).reshape(len(box), -1).T * (bins - 1) + 1) / 2
     with np.errstate(all="ignore"):
-        terms = likelihood.log_likelihood(likelihood.records(Table(probes)), grid.at(corners_and_middles))
+        records = Table(
+            dict(zip(likelihood.records, evaluate(likelihood.records.values(), Table(probes)).T, strict=True))
+        )
+        terms = evaluate([cast(Formula, likelihood.log_likelihood(grid.at(corners_and_middles)))], records)
         return float(np.clip(np.nan_to_num(np.ptp(terms, axis=1).max(), nan=most), 1e-6, most))
 
 

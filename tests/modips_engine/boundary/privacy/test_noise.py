@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from modips_engine.boundary.privacy.noise import SecureNoise, SeededNoise
+from modips_engine.boundary.privacy.noise import SecureNoise
+from modips_engine.simulation import SeededNoise
 
 SCALE = 4.0
 SUPPORT = np.arange(-200, 201)

@@ -25,7 +25,7 @@ def assert_spends(loss, cost):
 
 @pytest.mark.parametrize(("cost", "reach"), list(product(COSTS, [1, 6, 2**30])))
 def test_prices_agree_with_opendp(cost, reach):
-    moves = Sensitivity(2 * reach, 2 * reach**2)
+    moves = Sensitivity.of_each(reach, 2)
     for privacy, to_cost in [(PURE, float), (APPROXIMATE, lambda epsilon: epsilon**2 / 2)]:
         scale = price_measurement(cost, moves, privacy, "laplace").scale
         assert_spends(
@@ -53,7 +53,7 @@ def truncated_loss(scale, width, cells, distance):
 @pytest.mark.parametrize("epsilon", [Fraction(1, 10), Fraction(1), Fraction(4)])
 @pytest.mark.parametrize(("width", "cells", "distance"), [(60, 1, 1), (60, 1, 7), (8, 2, 2), (8, 2, 4), (4, 3, 2)])
 def test_truncation_is_widened_just_enough(epsilon, width, cells, distance):
-    moves = Sensitivity(distance, distance**2)
+    moves = Sensitivity.of_each(distance, 1)
     widened = price_measurement(epsilon, moves, PURE, None, Bounds(0, width, cells)).scale
     assert truncated_loss(widened, width, cells, distance) == pytest.approx(float(epsilon), rel=1e-6)
     assert truncated_loss(widened, width, cells, distance) <= epsilon
@@ -61,13 +61,13 @@ def test_truncation_is_widened_just_enough(epsilon, width, cells, distance):
 
 
 def test_the_exponential_mechanism_on_a_count_keeps_its_epsilon():
-    price = price_measurement(Fraction(1), Sensitivity(1, 1), PURE, "exponential", Bounds(0, 30, 1))
+    price = price_measurement(Fraction(1), Sensitivity.of_each(1, 1), PURE, "exponential", Bounds(0, 30, 1))
     assert price.scale == 2
     assert truncated_loss(price.scale, 30, 1, 1) <= 1
 
 
 def test_truncation_keeps_its_rho():
-    scale = price_measurement(Fraction(1, 8), Sensitivity(2, 4), APPROXIMATE, "laplace", Bounds(0, 30, 1)).scale
+    scale = price_measurement(Fraction(1, 8), Sensitivity.of_each(2, 1), APPROXIMATE, "laplace", Bounds(0, 30, 1)).scale
     laws = special.log_softmax(-np.abs(np.arange(31)[:, None] - np.arange(31)) / scale, axis=1)
     for order in (1.01, 2, 10):
         for first, second in [(laws[2:], laws[:-2]), (laws[:-2], laws[2:])]:
@@ -76,7 +76,7 @@ def test_truncation_keeps_its_rho():
 
 
 def test_the_classical_gaussian_formulas():
-    privacy, unit = Privacy(epsilon=0.5, delta=1e-6), Sensitivity(1, 1)
+    privacy, unit = Privacy(epsilon=0.5, delta=1e-6), Sensitivity.of_each(1, 1)
     approximate = price_measurement(privacy.cost / 2, unit, privacy, "gaussian_approximate").scale
     assert approximate == pytest.approx(math.sqrt(2 * math.log(1.25 / 5e-7)) / 0.25)
     sigma = price_measurement(privacy.cost, unit, privacy, "gaussian_probabilistic").scale
@@ -87,5 +87,5 @@ def test_the_classical_gaussian_formulas():
 @pytest.mark.parametrize("mechanism", ["gaussian_approximate", "gaussian_probabilistic"])
 def test_a_classical_formula_never_gives_less_noise_than_zcdp_needs(mechanism):
     privacy = Privacy(epsilon=200, delta=1e-6)
-    scale = price_measurement(privacy.cost, Sensitivity(1, 1), privacy, mechanism).scale
+    scale = price_measurement(privacy.cost, Sensitivity.of_each(1, 1), privacy, mechanism).scale
     assert 1 / (2 * Fraction(scale) ** 2) <= privacy.cost

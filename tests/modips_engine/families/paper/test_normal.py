@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from modips_engine.boundary.queries.formula import evaluate
 from modips_engine.domain.decoding import to_frame
+from modips_engine.domain.table import Table
 from tests.support.families import Case
 from tests.support.recovery import EVERY, SOURCE, looseness, released
 
@@ -29,7 +31,8 @@ def test_the_grid_s_normal_likelihood_is_the_normal_density():
     draw = likelihood.at(point)
     covariance = draw.roots[0] @ draw.roots[0].T
     density = stats.multivariate_normal(draw.means[0], covariance).logpdf(records)
-    np.testing.assert_allclose(likelihood.log_likelihood(records, point[None])[:, 0] - density, 1.5 * np.log(2 * np.pi))
+    terms = evaluate([likelihood.log_likelihood(point[None])], Table(dict(zip(design.columns, records.T, strict=True))))
+    np.testing.assert_allclose(terms[:, 0] - density, 1.5 * np.log(2 * np.pi))
     frame = to_frame(draw.sample(20_000, rng), design.columns).astype(float)
     np.testing.assert_allclose([*frame.mean(), *frame.std(), *frame.corr()["x"][1:]], point[:8], atol=0.07)
 

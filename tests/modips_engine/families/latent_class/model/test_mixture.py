@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from modips_engine.domain.axis import public_axis
+from modips_engine.domain.binning import public_axis
 from modips_engine.domain.columns import Column
 from modips_engine.families.latent_class.fitting import objective
 from modips_engine.families.latent_class.fitting.fit import fit

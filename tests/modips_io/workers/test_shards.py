@@ -11,17 +11,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from expectations.source import checked_source
 from modips_engine import stages
-from modips_engine.boundary.privacy.journal import MemoryJournal
 from modips_engine.boundary.rows import Confidential
 from modips_engine.errors import InputError, ModipsError
 from modips_engine.families.base import unwatched
+from modips_engine.simulation import MemoryJournal
 from modips_io.ledger.fingerprint import fingerprint
 from modips_io.sources import open_source, read_table
 from modips_io.spec import load_spec
 from modips_io.workers.pool import threads
 from modips_io.workers.sampling import sampled_sets
-from modips_io.workers.source import read_shards
 from tests.support import families
 from tests.support.cluster import kill_a_worker, running_cluster
 from tests.support.replay import Replayed
@@ -32,7 +32,7 @@ UNIT = {"epsilon": 1, "unit": {"column": "household", "max_rows": 3}}
 
 @pytest.fixture(autouse=True)
 def small_shards(monkeypatch):
-    monkeypatch.setattr("modips_io.workers.source._LEAST_ROWS", 10)
+    monkeypatch.setattr("modips_io.workers.shards._LEAST_ROWS", 10)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def load(folder, **changes):
 
 
 def sharded(workers, spec):
-    return read_shards(workers, spec, open_source(spec), unwatched)
+    return checked_source(workers, spec, open_source(spec), unwatched)
 
 
 def alone(spec):
@@ -88,8 +88,10 @@ def alone(spec):
 def assert_same_answers(spec, data, expected):
     axes = list(spec.design.target.public_axes.values())
     tables = [table for way in (1, 2, 3) for table in combinations(axes, way)]
-    np.testing.assert_array_equal(data.counts_of(tables), expected.counts_of(tables))
-    np.testing.assert_array_equal(data.counts_beside(axes[:2], axes), expected.counts_beside(axes[:2], axes))
+    np.testing.assert_array_equal(data.counts(tables), expected.counts(tables))
+    np.testing.assert_array_equal(
+        data.counts([[axis] for axis in axes], axes[:2]), expected.counts([[axis] for axis in axes], axes[:2])
+    )
     assert fingerprint(b"key", "survey", spec.design, data) == fingerprint(b"key", "survey", spec.design, expected)
 
 
@@ -139,8 +141,8 @@ def test_every_family_measures_and_samples_on_a_cluster(tmp_path, dask, name):
     spec = load(tmp_path, columns=case.columns, model=case.model, privacy=privacy, budget=None, **case.keys)
 
     def sanitized(data, noise):
-        accounts, rng = stages.open_accounts(spec.design, MemoryJournal(), noise), np.random.default_rng(0)
-        return stages.sanitize(stages.select_model(spec.design, data, accounts, rng, unwatched), data, accounts)
+        accounts, rng = stages.open_accounts(spec.design, data, MemoryJournal(), noise), np.random.default_rng(0)
+        return stages.sanitize(stages.select_model(spec.design, accounts, rng, unwatched), accounts)
 
     here = Replayed(0)
     sanitized(alone(spec), here)
@@ -197,4 +199,4 @@ def test_rows_that_have_changed_when_they_are_read_again_stop_the_run(tmp_path, 
         database.execute("UPDATE people SET region = 'east'")
     kill_a_worker(client)
     with pytest.raises(InputError, match="the source changed"):
-        data.counts(list(spec.design.target.public_axes.values()))
+        data.counts([list(spec.design.target.public_axes.values())])

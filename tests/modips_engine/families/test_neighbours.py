@@ -1,12 +1,11 @@
 """Every family and procedure, on generated neighbouring tables, with the noise replayed."""
 
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.support.broken import BROKEN
 from tests.support.families import CASES, Case
-from tests.support.replay import UNIT, check_neighbours, neighbours
+from tests.support.replay import UNIT, check_neighbours, neighbours, search
 
 UNRULY = {"family": "custom", "load": "tests.support.own_models:Unruly", "grid": 50}
 ALL = CASES | {
@@ -20,19 +19,6 @@ ALL = CASES | {
     ),
     **{f"unruly {name}": Case("visits", UNRULY | {"procedure": name}) for name in ("sdd", "direct", "sphc")},
 }
-
-
-def search(check, examples):
-    quick = settings(
-        max_examples=examples,
-        derandomize=True,
-        deadline=None,
-        database=None,
-        phases=[Phase.generate],
-        report_multiple_bugs=False,
-        suppress_health_check=list(HealthCheck),
-    )
-    quick(given(st.data())(check))()
 
 
 @pytest.mark.parametrize("kind", ["add_remove", "replace"])
