@@ -4,7 +4,7 @@ import glob
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -18,7 +18,6 @@ _UNFINISHED = {".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload",
 _COMPANIONS = {".md", ".pdf", ".docx", ".html", ".json", ".yaml", ".yml", ".log", ".py", ".r", ".do", ".sps", ".sas"}
 _CHECKSUMS = {".crc", ".md5", ".sha256"}
 _BACKUPS = {".bak", ".old", ".orig"}
-_FORMAT = re.compile(r"(\.(csv|tsv|txt|dat|xlsx?|ods|dta|sav|sas7bdat|xpt|parquet|feather|gz|zip))+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, order=True)
@@ -58,20 +57,6 @@ def is_data(relative: str) -> bool:
     notes = path.stem in ("readme", "license", "licence") or path.name in ("thumbs.db", "desktop.ini")
     backup = path.suffix in _BACKUPS or path.name.endswith("~")
     return not notes and not backup and path.suffix not in _UNFINISHED | _COMPANIONS | _CHECKSUMS
-
-
-def twins(files: Iterable[FileState]) -> tuple[str, str] | None:
-    """Two files that look like one table: a link and its target, or one name in two formats.
-
-    A person who is read twice has half the protection. Only names are compared, so no row has a say.
-    """
-    seen: dict[str, str] = {}
-    for location in (file.location for file in files):
-        name = _FORMAT.sub("", location if location.startswith("s3://") else os.path.realpath(location))
-        if name in seen:
-            return seen[name], location
-        seen[name] = location
-    return None
 
 
 def _on_disk(path: str) -> Iterator[FileState]:

@@ -8,12 +8,13 @@ from urllib.parse import unquote
 from modips_engine.boundary.encoding.encoder import needed
 from modips_engine.domain.spelling import locate, nearest
 from modips_engine.errors import InputError
-from modips_io.sources.files import find_files, twins
+from modips_io.sources.files import find_files
 from modips_io.sources.formats import open_part
 from modips_io.sources.guard import guarded
 from modips_io.sources.packing import Content, contents
 from modips_io.sources.parts import MAX_FILE_COLUMNS, Part, Request
 from modips_io.sources.source import Opened, Source
+from modips_io.sources.twins import twins
 from modips_io.spec import Spec
 
 
@@ -37,12 +38,6 @@ def _open_database(request: Request) -> Source:
 def _open_files(path: str, request: Request) -> Source:
     if not (files := find_files(path)):
         raise InputError(f"source.path: there is no data file at {path}; check the path, which is relative to the spec")
-    if pair := twins(files):
-        shown = " and ".join(pair) if request.on_terminal else "`modips check` names the files"
-        raise InputError(
-            f"source.path: {path} seems to hold one table twice, through a link or in two formats ({shown}); "
-            "give a glob that matches one of them, or rename one if they hold different people"
-        )
 
     def title(name: str) -> str:
         return name if request.on_terminal or name == path else f"a file in {path}"
@@ -51,13 +46,21 @@ def _open_files(path: str, request: Request) -> Source:
         return _opened(title(content.name), open_part(content, request), content, request)
 
     parts: list[Opened] = []
+    held: list[Content] = []
     faults: list[str] = []
     for file in files:
         try:
             for content in guarded(title(file.location), partial(contents, file, request.settings.member)):
+                held.append(content)
                 parts.append(guarded(title(content.name), partial(opened, content)))
         except InputError as error:
             faults += error.faults
+    if pair := guarded(path, lambda: twins([Content(file) for file in files]) or twins(held)):
+        shown = " and ".join(pair) if request.on_terminal else "`modips check` names the files"
+        faults.append(
+            f"source.path: {path} seems to hold one table twice, as a link, a copy or in two formats ({shown}); "
+            "give a glob or a `source.member` that matches one of them, or rename one if they hold different people"
+        )
     if faults:
         raise InputError(*dict.fromkeys(faults))
     return Source(request, files, parts)

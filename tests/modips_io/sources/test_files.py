@@ -138,3 +138,56 @@ def test_parts_may_differ_in_their_last_suffix_or_their_folder_alone(tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(as_csv([row]), encoding="utf-8")
     assert set(read(tmp_path, path="in")) == set(ROWS)
+
+
+def packed(name):
+    if name.endswith(".arrow"):
+        frame().to_feather(out := io.BytesIO())
+        return out.getvalue()
+    return (gzip.compress if name.endswith(".gz") else bytes)(as_csv().encode())
+
+
+@pytest.mark.parametrize("place", ["folder", "archive", "bucket"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("a.csv", "a.csv.gz"),
+        ("a.tab", "a.arrow"),
+        ("a.unheard", "a.csv"),
+        ("a.001", "a.001.gz"),
+        ("A.CSV", "a.tsv"),
+        ("a.csv", "a - Copy.csv"),
+        ("a.csv", "a (1).csv"),
+    ],
+    ids=" and ".join,
+)
+def test_twins_are_refused_wherever_they_lie(tmp_path, request, place, names):
+    files, path = {name: packed(name) for name in names}, "*.zip" if place == "archive" else "in"
+    if place == "archive":
+        (tmp_path / "in.zip").write_bytes(zipped(files))
+    elif place == "bucket":
+        bucket = request.getfixturevalue("bucket")
+        path = f"s3://{bucket}/in"
+        for name, content in files.items():
+            s3_client().put_object(Bucket=bucket, Key=f"in/{name}", Body=content)
+    else:
+        (tmp_path / "in").mkdir()
+        for name, content in files.items():
+            (tmp_path / "in" / name).write_bytes(content)
+    assert "one table twice" in refusal(tmp_path, path=path)
+
+
+def test_a_hard_link_is_the_same_table(tmp_path):
+    (tmp_path / "a.csv").write_bytes(packed("a.csv"))
+    (tmp_path / "b.csv").hardlink_to(tmp_path / "a.csv")
+    assert "one table twice" in refusal(tmp_path, path="*.csv")
+
+
+@pytest.mark.parametrize("unpacked", ["in/people.csv", "in/Export/people.tsv"])
+def test_an_archive_is_not_read_beside_its_unpacked_files(tmp_path, unpacked):
+    (tmp_path / unpacked).parent.mkdir(parents=True)
+    for name in ("Export", "other"):
+        (tmp_path / f"in/{name}.zip").write_bytes(zipped({"people.csv": as_csv()}))
+    assert read(tmp_path, path="in") == ROWS * 2
+    (tmp_path / unpacked).write_bytes(packed(unpacked))
+    assert "one table twice" in refusal(tmp_path, path="in")
