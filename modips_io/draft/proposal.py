@@ -110,8 +110,9 @@ def _categorical(name: str, profile: Profile, attempt: Attempt | None) -> Propos
     keys = {"type": "categorical", "levels": levels, **_missing(profile, tokens)}
     keys |= {"unknown": "missing"} if rare else {}
     keys |= {"labels": {level: labels[str(level)] for level in levels if str(level) in labels}} if labels else {}
-    undeclared = tokens or (profile.empty and not profile.declared.declares_missing)
-    return Proposal(name, keys, "the levels" if seen else "`missing`" if undeclared else None, rare=rare)
+    # A file's labels may have been made from its rows, as Stata's `encode` makes them.
+    note = "the levels and labels, unless a codebook gave them," if labels else "the levels"
+    return Proposal(name, keys, note, rare=rare)
 
 
 def _may_be_written(cell: str, profile: Profile) -> bool:

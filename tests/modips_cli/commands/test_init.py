@@ -71,7 +71,7 @@ def test_release_refuses_a_draft_and_check_takes_it(home):
     assert modips("check", "a.yaml").code == 0
 
 
-def test_labels_and_levels_come_from_the_files_metadata_unmarked():
+def test_labels_and_levels_come_from_the_files_metadata_and_are_marked():
     pyreadstat.write_sav(
         pd.DataFrame({"sex": [1, 1, 9] * 10, "age": range(70, 100)}),
         "a.sav",
@@ -83,7 +83,14 @@ def test_labels_and_levels_come_from_the_files_metadata_unmarked():
     sex = spec.columns["sex"]
     assert (sex.levels, sex.labels, sex.nullable) == ((1, 2), {1: "Male", 2: "Female"}, True)
     assert (sex.label, spec.columns["age"].type) == ('Sex: "as stated"', "integer")
-    assert text.count("    review:") == 1
+    assert text.count("    review:") == 2
+
+
+def test_labels_that_were_made_from_the_rows_cannot_be_released_unreviewed(home):
+    pd.DataFrame({"doctor": pd.Categorical(["Dr Adams", "Dr Brown"] * 15)}).to_stata("a.dta", write_index=False)
+    assert "review: " in drafted("a.dta")[0]
+    refused = modips("release", "a.yaml")
+    assert (refused.code, "read off the confidential rows" in refused.stderr) == (2, True)
 
 
 def test_labels_that_name_people_are_not_written():
