@@ -3,7 +3,9 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO
+
+from fsspec.spec import AbstractBufferedFile
 
 from modips_engine.errors import InputError, ServiceError
 from modips_io.store import s3_client, split_s3_url
@@ -24,40 +26,21 @@ def open_object(url: str, size: int, tag: str) -> IO[bytes]:
     return io.BufferedReader(_Object(url, size, tag), _READ_AHEAD)
 
 
-class _Object(io.RawIOBase):
+class _Object(AbstractBufferedFile):  # type: ignore[misc]
+    """Each range comes through the store's own client, and from the version of the object that was listed."""
+
     def __init__(self, url: str, size: int, tag: str) -> None:
         self._bucket, self._key = split_s3_url(url)
-        self._client, self._size, self._tag, self._position = s3_client(), size, tag, 0
+        self._client, self._tag = s3_client(), tag
+        super().__init__(None, url, size=size, cache_type="none")
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = max(0, (0, self._position, self._size)[whence] + offset)
-        return self._position
-
-    def readall(self) -> bytes:
-        return self._fetch(self._size)
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._fetch(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-    def _fetch(self, most: int) -> bytes:
+    def _fetch_range(self, start: int, end: int) -> bytes:
         from botocore.exceptions import HTTPClientError, IncompleteReadError
 
-        last = min(self._position + most, self._size) - 1
-        if last < self._position:
-            return b""
+        span = f"bytes={start}-{min(end, self.size) - 1}"
         with _reaching(self._bucket):
             for attempts_left in reversed(range(_ATTEMPTS)):  # boto3 retries a request, but not a body that breaks off
-                reply = self._client.get_object(
-                    Bucket=self._bucket, Key=self._key, Range=f"bytes={self._position}-{last}"
-                )
+                reply = self._client.get_object(Bucket=self._bucket, Key=self._key, Range=span)
                 if reply["ETag"].strip('"') != self._tag.strip('"'):
                     raise InputError(CHANGED)
                 try:
@@ -66,7 +49,6 @@ class _Object(io.RawIOBase):
                 except (HTTPClientError, IncompleteReadError):
                     if not attempts_left:
                         raise
-        self._position += len(data)
         return data
 
 

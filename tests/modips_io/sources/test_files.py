@@ -191,3 +191,16 @@ def test_an_archive_is_not_read_beside_its_unpacked_files(tmp_path, unpacked):
     assert read(tmp_path, path="in") == ROWS * 2
     (tmp_path / unpacked).write_bytes(packed(unpacked))
     assert "one table twice" in refusal(tmp_path, path="in")
+
+
+def test_a_body_that_breaks_off_is_fetched_again(tmp_path, bucket, s3_faults):
+    s3_client().put_object(Bucket=bucket, Key="a.csv", Body=as_csv())
+    breaks = [True, True]
+
+    def cut_short(environ, start):
+        if "HTTP_RANGE" in environ and breaks and breaks.pop():
+            return [b"".join(s3_faults.app(environ, start))[:5]]
+        return None
+
+    s3_faults.hook = cut_short
+    assert (read(tmp_path, path=f"s3://{bucket}/a.csv"), breaks) == (ROWS, [])
