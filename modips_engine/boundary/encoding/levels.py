@@ -26,16 +26,15 @@ class Levels:
         self._file_labels = {code(value): code(label) for value, label in notation.labels.items()}
         # In a file that codes "1" as 0 and "2" as 1, or "No" as 1, a code must not be taken for a level.
         as_labels, as_codes = own.keys() & self._file_labels.values(), own.keys() & self._file_labels.keys()
-        twofold = {
-            value
-            for value in as_codes
-            if (label := self._file_labels[value]) in own and label != value and (label, own[value]) not in labels
-        }
-        # A file's labels may list only the values that occur, so one row can move this lead by one. The run stops
-        # between the two readings: no row can tip all the others from one to the other.
+        named = {value: self._file_labels[value] for value in as_codes}
+        disputed = {value: label for value, label in named.items() if self._exact.get(label) != own[value]}
+        twofold = {value for value, label in disputed.items() if label in own and (label, own[value]) not in labels}
+        # Stata's `encode` numbers the values that occur, so one row can move each label to another level's code.
+        moved = {value for value, label in disputed.items() if label in self._exact and label not in own}
+        # One row can also move this lead by one. Cells stop the run wherever that could tip how they are read.
         lead = len(as_codes) - len(as_labels)
         self._by_label = lead < 0 or (lead == 0 and bool(twofold))
-        self._ambiguous = twofold if lead == 1 else set()
+        self._ambiguous = disputed.keys() - twofold if self._by_label else moved | (twofold if lead == 1 else set())
 
     def read(self, text: pa.Array) -> Reading:
         cells = text.to_pylist()

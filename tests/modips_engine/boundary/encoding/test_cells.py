@@ -176,3 +176,15 @@ def test_a_cell_reads_the_same_whatever_stands_beside_it(cells, column, separato
     together, alone = reader.read(pa.array(cells)), [reader.read(pa.array([cell])) for cell in cells]
     np.testing.assert_array_equal(together.values, [one.values[0] for one in alone])
     np.testing.assert_array_equal(together.status, [one.status[0] for one in alone])
+
+
+def test_a_label_that_one_row_adds_cannot_move_the_others_to_another_level():
+    column = levels(1, 2, labels={1: "Brown", 2: "Clark"}, unknown="missing")
+    assert read(2, column, labels={"1": "Brown", "2": "Clark"}) == 2
+    assert read(2, column, labels={"1": "Adams", "2": "Brown", "3": "Clark"}) == "AMBIGUOUS"
+
+
+def test_a_label_that_one_row_adds_cannot_turn_the_others_into_missing_values():
+    column = levels(1, 2, unknown="missing")
+    assert read(2, column, labels={"0": "1", "2": "Refused"}) == 2
+    assert read(2, column, labels={"0": "1", "1": "2", "2": "Refused"}) == "AMBIGUOUS"
