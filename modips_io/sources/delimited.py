@@ -26,10 +26,11 @@ from modips_io.sources.parts import (
     Request,
     Rows,
 )
-from modips_io.sources.quoting import whole_records
+from modips_io.sources.quoting import check_enclosed, whole_records
+from modips_io.sources.records import Records, same_name
+from modips_io.sources.separators import SEPARATORS, check_agreement, first_separator, separator_of
 from modips_io.sources.text import Recoder, as_bytes, open_text, read_line
 
-_SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"  # for a file of one column, where a comma can only be a part of the cell
 _SEPARATOR_LINE = re.compile(r'"?sep=([\t!#-/:-@\[-`{-~])"?[,;\t ]*\n?', re.IGNORECASE)
 _CELLS = pa.dictionary(pa.int32(), pa.binary())
@@ -45,7 +46,8 @@ class _Layout:
     skipped: int  # lines above the first record
     width: int
     named: int  # the columns after these have no name, so a row may lack them
-    keeps_empty: bool
+    guessed: bool  # whether the separator was taken from a row
+    records: Records
 
 
 @dataclass(frozen=True)
@@ -67,25 +69,31 @@ def open_delimited(opener: Opener, request: Request) -> Part:
     csv.field_size_limit(max(csv.field_size_limit(), 2**30))
     lines, skipped = _first_lines(opener, request)
     declared = _SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
+    stated, width = request.settings.separator, len(request.settings.names or ())
+    known = stated or (declared and declared[1])
+    # With no header, even a `sep=` line settles nothing if it could be a person's row.
+    guessed = bool(width and not stated and (not known or separator_of(lines[0], width) not in (known, None)))
     if declared:
         lines, skipped = lines[1:], skipped + 1
-    known = request.settings.separator or (declared and declared[1])
 
     recoder = Recoder(request)
-    tops = (_top(lines, separator, recoder, request) for separator in known or _SEPARATORS)
+    separators = known or (first_separator(lines, width) if width else SEPARATORS)
+    tops = (_top(lines, separator, recoder, request) for separator in separators)
     top = max(tops, key=lambda one: one.merit)
     separator, rows, index = top.separator, top.rows, top.first
     if not any(cell.strip() for row in rows for cell in row):
         raise InputError(EMPTY)
 
     header, written = header_of(rows, index, request)
-    skipped += rows_above(index, written, request) + written * sum(cell.count("\n") for cell in rows[index])
+    spanned = 1 + written * sum(cell.count("\n") for cell in rows[index])
+    skipped += rows_above(index, written, request) + spanned - 1
     named = max((place + 1 for place, name in enumerate(header) if name.strip()), default=1)
-    split = known or len(header) > 1
-    layout = _Layout(
-        separator if split else _NO_SEPARATOR, skipped, len(header), named, request.keeps_empty_rows(header)
-    )
-    settled = {} if written else {"names": list(header), "skip_rows": skipped - bool(declared)}
+    check_enclosed(lines[index : index + spanned], separator, named, skipped, request)
+    split = stated or len(header) > 1 or (declared and not width)
+    mark = separator if split else _NO_SEPARATOR
+    layout = _Layout(mark, skipped, len(header), named, guessed and width > 1, Records(request, header))
+    settled: dict[str, object] = {"names": list(header), "skip_rows": skipped - bool(declared)}
+    settled = {} if written else settled | {"separator": split and separator}
     read = partial(_read, opener, request, layout)
     return Part([Field(name) for name in header], read, separator if split else None, settled)
 
@@ -112,7 +120,7 @@ def _first_lines(opener: Opener, request: Request) -> tuple[list[str], int]:
 
 def _top(lines: Sequence[str], separator: str, recoder: Recoder, request: Request) -> _Top:
     records = (_first_record(lines[start:], separator)[: MAX_FILE_COLUMNS + 1] for start in range(len(lines)))
-    rows = [[cell if cell.isascii() else recoder.text(as_bytes(cell)) for cell in record] for record in records]
+    rows = list(map(recoder.row, records))
     return _Top(separator, rows, *header_rank(rows, request))
 
 
@@ -127,14 +135,16 @@ def _first_record(lines: Sequence[str], separator: str) -> list[str]:
 def _read(opener: Opener, request: Request, layout: _Layout, places: Sequence[int]) -> Iterator[Rows]:
     recoder = Recoder(request)
     # All that `_tidy_rows` takes for blank: another row can send a block its way, and must not decide what is kept.
-    padding = rf'(?:[{re.escape(layout.separator)}"]|[^\S\n])+\n'
-    first_is_blank, later_is_blank = re.compile(padding).match, re.compile(rf"\n{padding}").search
+    least = int(layout.named > 1 or not request.public_count)
+    has_blank = re.compile(rf'\n(?:[{re.escape(layout.separator)}"]|[^\S\n]){{{least},}}\n').search
     with open_text(opener, request) as stream:
         for _ in range(layout.skipped):
             read_line(stream)
         for text, line in whole_records(stream, layout.separator, layout.skipped + 1, request):
-            table = None if first_is_blank(text) or later_is_blank(text) else _parsed(text, layout, places)
-            if table is None:
+            if layout.guessed:
+                check_agreement(text, line, layout.separator, layout.width, request)
+            table = None if has_blank(f"\n{text}") else _parsed(text, layout, places)
+            if table is None or _needs_a_look(table, text, recoder, request):
                 table = _parsed(_rewritten(text, line, layout, request), layout, places)
             if table is None:
                 raise InputError(f"has a row of more than {MAX_LINE_CHARACTERS:,} bytes; check that it is a table")
@@ -143,12 +153,25 @@ def _read(opener: Opener, request: Request, layout: _Layout, places: Sequence[in
                 yield Rows(cells, partial(_line_numbers, text, line, layout, request))
 
 
+def _needs_a_look(table: pa.Table, text: str, recoder: Recoder, request: Request) -> bool:
+    """Whether a row may run over several lines, or repeat the names."""
+    if not request.settings.multiline and '"' in text and len(table) < text.count("\n"):
+        return True
+    if not (names := request.settings.names):
+        return False
+    cells = {int(place): one_array(table.column(place)).dictionary for place in table.column_names}
+    return all(
+        any(same_name(recoder.text(cell), names[place]) for cell in cells[place].to_pylist())
+        for place in sorted(cells, key=lambda place: len(cells[place]))
+    )
+
+
 def _parsed(text: str, layout: _Layout, places: Sequence[int]) -> pa.Table | None:
     """None unless every row has the header's width."""
     wanted = [str(place) for place in dict.fromkeys(places)]
     try:
         return pyarrow.csv.read_csv(
-            pa.BufferReader(as_bytes(text or "\n")),
+            pa.BufferReader(as_bytes(f"\n{text}")),  # Arrow drops a byte-order mark from whichever row comes first
             pyarrow.csv.ReadOptions(column_names=list(map(str, range(layout.width))), block_size=MAX_LINE_CHARACTERS),
             pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values='"' in text),
             pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, _CELLS)),
@@ -160,21 +183,21 @@ def _parsed(text: str, layout: _Layout, places: Sequence[int]) -> pa.Table | Non
 def _tidy_rows(text: str, first: int, layout: _Layout, request: Request) -> Iterator[tuple[int, list[str]]]:
     """The slow way through a block: each record with its line, without padding rows and columns."""
     records = csv.reader(io.StringIO(text, newline="\n"), delimiter=layout.separator, skipinitialspace=True)
-    lines, line = text.split("\n"), first
+    lines, line, recoder = text.split("\n"), first, Recoder(request)
     for row in records:
         start, line = line, first + records.line_num
-        if not "".join(row).strip() and not (
-            layout.keeps_empty and len(row) >= layout.named and _marked(lines[start - first], layout)
-        ):
-            continue
+        if line - start > 1:
+            check_enclosed(lines[start - first : line - first], layout.separator, layout.named, start, request)
+        row = row or [""]
+        if not "".join(row).strip():
+            blank = layout.separator not in lines[start - first] and '"' not in lines[start - first]
+            if len(row) < layout.named or not layout.records.counts_empty(start, blank=blank):
+                continue
+        elif request.settings.names:
+            layout.records.check_filled(recoder.row(row), start)
         if len(row) < layout.named or "".join(row[layout.width :]).strip():
             raise request.fault(_RAGGED.format("fewer" if len(row) < layout.named else "more"), start)
         yield start, row[: layout.width] + [""] * (layout.width - len(row))
-
-
-def _marked(line: str, layout: _Layout) -> bool:
-    """Whether a line shows its empty cells. A blank line is never a record."""
-    return layout.separator in line or '"' in line
 
 
 def _rewritten(text: str, line: int, layout: _Layout, request: Request) -> str:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from modips_engine.domain.columns import Column
 from modips_engine.domain.spelling import locate
 from modips_io.sources.parts import Field, Opener, Part, Request, Rows
+from modips_io.sources.records import Records
 from modips_io.sources.text import Recoder, as_bytes, open_text, read_block, read_line
 
 _SHORT = "a line ends before its last column: the file is cut short or ragged; mend it, or check `source.positions`"
@@ -24,22 +25,23 @@ def _read(opener: Opener, request: Request, places: Sequence[int]) -> Iterator[R
     width, recoder = max(last for _, last in spans), Recoder(request)
     by_place = {at[0]: name for name, at in locate(request.names, request.settings.positions or ()).items() if at}
     columns = [request.columns.get(by_place.get(place, "")) for place in places]
+    counts_empty = Records(request, list(request.settings.positions or ())).counts_empty
     done = request.settings.skip_rows or 0
     with open_text(opener, request) as stream:
         for _ in range(done):
             read_line(stream)
-        while text := read_block(stream):
+        while text := read_block(stream, request):
             *lines, unfinished = text.split("\n")
             if unfinished.strip() and len(unfinished) < width:
                 raise request.fault(_SHORT, done + len(lines) + 1)
-            numbers = done + 1 + np.flatnonzero([bool(line.strip()) for line in (*lines, unfinished)])
-            done += len(lines)
-            records = [line for line in (*lines, unfinished) if line.strip()]
+            found = enumerate([*lines, unfinished] if unfinished else lines, start=done + 1)
+            kept = {number: line for number, line in found if line.strip() or counts_empty(number, blank=True)}
+            numbers, records, done = list(kept), list(kept.values()), done + len(lines)
             for index in np.flatnonzero(np.fromiter(map(len, records), int) < width):
                 if any(_is_cut(records[index], spans[at], column) for at, column in zip(places, columns, strict=True)):
-                    raise request.fault(_SHORT, int(numbers[index]))
+                    raise request.fault(_SHORT, numbers[index])
             cells = _cut(records, [spans[place] for place in places], text.isascii())
-            yield Rows([recoder.column(column.dictionary_encode()) for column in cells], numbers.tolist)
+            yield Rows([recoder.column(column.dictionary_encode()) for column in cells], numbers.copy)
 
 
 def _is_cut(line: str, span: tuple[int, int], column: Column | None) -> bool:

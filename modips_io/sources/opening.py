@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from urllib.parse import unquote
 
@@ -20,7 +21,9 @@ from modips_io.spec import Spec
 
 def open_source(spec: Spec, *, on_terminal: bool = False) -> Source:
     """Messages give line numbers and the files' own words only if they are for the curator's terminal."""
-    return open_request(Request(spec.source, needed(spec.columns, spec.privacy.unit), spec.columns, on_terminal))
+    unit = spec.privacy.unit
+    public_count = spec.privacy.neighbours == "replace" and not unit
+    return open_request(Request(spec.source, needed(spec.columns, unit), spec.columns, on_terminal, public_count))
 
 
 def open_request(request: Request) -> Source:
@@ -43,7 +46,8 @@ def _open_files(path: str, request: Request) -> Source:
         return name if request.on_terminal or name == path else f"a file in {path}"
 
     def opened(content: Content) -> Opened:
-        return _opened(title(content.name), open_part(content, request), content, request)
+        part = open_part(content, replace(request, supplied=list(_from_folders(request.names, content.name))))
+        return _opened(title(content.name), part, content, request)
 
     parts: list[Opened] = []
     held: list[Content] = []

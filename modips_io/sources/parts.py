@@ -31,18 +31,18 @@ class Request:
     names: Sequence[str] = ()  # the columns to read; none when a spec is being drafted
     columns: Mapping[str, Column] = field(default_factory=dict)
     on_terminal: bool = False  # only then may a message give a line number or a file's own words
+    public_count: bool = False  # the number of rows is published, so none may be passed over for what it holds
+    supplied: Sequence[str] = ()  # those of the names that this file's folders give
+
+    @property
+    def own_names(self) -> list[str]:
+        """The columns that the file itself must have."""
+        return [name for name in self.names if name not in self.supplied]
 
     def fault(self, text: str, line: int | None = None) -> InputError:
         if line is None:
             return InputError(text)
         return InputError(f"line {line}: {text}" if self.on_terminal else f"{text} (`modips check` shows the line)")
-
-    def keeps_empty_rows(self, header: Sequence[str]) -> bool:
-        """A row of empty cells is padding, unless a record could look just like it."""
-        if self.settings.empty_rows:
-            return self.settings.empty_rows == "keep"
-        listed = len(self.columns) == len(self.names) == sum(bool(name.strip()) for name in header)
-        return listed and all(column.nullable for column in self.columns.values())
 
 
 @dataclass(frozen=True)

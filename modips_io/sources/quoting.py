@@ -1,7 +1,7 @@
 """Strict quoting. A lenient parser lets one stray quote swallow the rows that follow it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 import pyarrow as pa
@@ -12,6 +12,10 @@ from modips_io.sources.text import as_bytes, read_block, read_line
 
 _INSIDE = re.compile(r'[^"]*(?:""[^"]*)*')
 _BAD_QUOTE = 'a cell opens with a quote that is not closed at its end; write a quote inside a quoted cell as ""'
+_ENCLOSED = (
+    "a quoted cell holds lines that look like rows, so two stray quotes may have swallowed people; mend them, "
+    "or set `source.multiline: true` if the cell is meant"
+)
 
 
 def whole_records(stream: IO[str], separator: str, line: int, request: Request) -> Iterator[tuple[str, int]]:
@@ -19,12 +23,19 @@ def whole_records(stream: IO[str], separator: str, line: int, request: Request) 
     edge = rf"\x{ord(separator):02x}\n"
     # A quote in the middle of a cell, as in 5'10", is an ordinary character.
     sound = rf'^(?:(?:"(?:[^"]|"")*"| *(?:[^" {edge}][^{edge}]*)?)[{edge}])*$'
-    while text := read_block(stream):
+    while text := read_block(stream, request):
         text += "" if text.endswith("\n") else "\n"
         if '"' in text and not pc.match_substring_regex(pa.scalar(as_bytes(text)), sound).as_py():
             text = _cell_by_cell(text, stream, edge, line, request)
         yield text, line
         line += text.count("\n")
+
+
+def check_enclosed(lines: Sequence[str], separator: str, width: int, line: int, request: Request) -> None:
+    """Given the lines of one record: a quote that one person opens and another happens to close is sound CSV."""
+    rows = sum(one.count(separator) >= width - 1 for one in lines)
+    if rows > 1 and request.names and not request.settings.multiline:
+        raise request.fault(_ENCLOSED, line)
 
 
 def _cell_by_cell(text: str, stream: IO[str], edge: str, line: int, request: Request) -> str:

@@ -11,6 +11,7 @@ import pyreadstat
 
 from modips_engine.domain.spelling import code
 from modips_io.sources.parts import Field, Opener, Part, Request, Rows, batch_rows, numbered
+from modips_io.sources.records import Records
 
 _READERS = {
     "stata": pyreadstat.read_dta,
@@ -28,6 +29,8 @@ def open_statistical(kind: str, opener: Opener, request: Request) -> Part:
         _, meta = reader(stream, metadataonly=True, **({} if kind == "xpt" else {"user_missing": True}))
         if kind == "xpt":
             _check_whole(stream, meta)
+            if set(meta.readstat_variable_types.values()) == {"string"}:  # so an empty row is blanks, as padding is
+                Records(request, meta.column_names).check_open_end(_last_follows_empty(stream, reader))
     fields = [_field(name, meta) for name in meta.column_names]
     return Part(fields, partial(_read, opener, reader, meta.column_names, meta.number_rows))
 
@@ -63,6 +66,12 @@ def _check_whole(stream: IO[bytes], meta: Any) -> None:
     stream.seek(size - spare)
     if size % _CARD or spare >= _CARD or stream.read().strip(b" \0"):
         raise EOFError
+
+
+def _last_follows_empty(stream: IO[bytes], reader: Any) -> bool:
+    stream.seek(0)
+    columns = list(reader(stream)[0].values())
+    return len(columns[0]) > 1 and not any(column[-2] for column in columns)
 
 
 def _read(

@@ -3,8 +3,9 @@
 import codecs
 import contextlib
 import io
+import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 import pyarrow as pa
@@ -32,12 +33,20 @@ def open_text(opener: Opener, request: Request) -> Iterator[IO[str]]:
     with opener() as stream:
         start = stream.peek(256)[:256]  # type: ignore[attr-defined]
         marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-        encoding = marked or request.settings.encoding or _unmarked_utf16(start)
+        stated = request.settings.encoding
+        if marked and stated and _starts_with_a_row(request) and codecs.lookup(stated).name[:5] != marked[:5]:
+            raise InputError("starts with the byte-order mark of another encoding; correct `source.encoding`")
+        encoding = marked or stated or _unmarked_utf16(start)
         errors = "surrogateescape" if encoding in (None, "utf-8-sig") else "strict"
         try:
             yield io.TextIOWrapper(stream, encoding or "utf-8", errors)
         except UnicodeError:
             raise InputError(f"is not {encoding} text throughout, or is cut short; check `source.encoding`") from None
+
+
+def _starts_with_a_row(request: Request) -> bool:
+    """Then the bytes from which the encoding is told are one person's."""
+    return bool(request.settings.names or request.settings.positions) and not request.settings.skip_rows
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -53,10 +62,19 @@ def read_line(stream: IO[str]) -> str:
     return line
 
 
-def read_block(stream: IO[str]) -> str:
+def read_block(stream: IO[str], request: Request) -> str:
     """Many whole lines. The file's last may lack its newline."""
-    text = stream.read(BLOCK_CHARACTERS)
-    return (text + read_line(stream)).removesuffix("\x1a")
+    text = (stream.read(BLOCK_CHARACTERS) + read_line(stream)).removesuffix("\x1a")
+    if _starts_with_a_row(request) and _misread(text, getattr(stream, "encoding", "")):
+        raise InputError("its line ends do not fit its encoding; check `source.encoding`, and end its last line too")
+    return text
+
+
+def _misread(text: str, encoding: str) -> bool:
+    """Narrow text that is taken for UTF-16 runs into one last line. UTF-16 taken for narrow has a NUL at each break."""
+    if encoding[:5] in ("utf-1", "utf-3"):
+        return bool(re.search(b"[\r\n]", text.rpartition("\n")[2].encode(encoding)))
+    return "\n\0" in text
 
 
 def as_bytes(text: str) -> bytes:
@@ -84,6 +102,9 @@ class Recoder:
         with contextlib.suppress(UnicodeError):
             return cell.decode("cp1252")
         return cell.decode("latin-1")
+
+    def row(self, cells: Sequence[str]) -> list[str]:
+        return [cell if cell.isascii() else self.text(as_bytes(cell)) for cell in cells]
 
     def column(self, cells: pa.Array) -> pa.Array:
         """A dictionary array of bytes as one of text."""

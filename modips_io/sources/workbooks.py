@@ -15,6 +15,7 @@ from modips_engine.errors import InputError
 from modips_io.sources.headers import header_of, header_rank, rows_above
 from modips_io.sources.packing import check_unpacked_size
 from modips_io.sources.parts import MAX_TITLE_ROWS, Field, Opener, Part, Request, Rows, batch_rows
+from modips_io.sources.records import Records
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,17 @@ def open_workbook(opener: Opener, request: Request) -> Part:
     """The sheet is the one that the spec names, or else the only one that has the listed columns."""
     with opener() as stream:
         book = _book(stream)
-        sheets = [sheet for name in _sheet_names(book, request) if (sheet := _unless_empty(book, name, request))]
+        names = _sheet_names(book, request)
+        sheets = [sheet for name in names if (sheet := _unless_empty(book, name, request))]
     if not sheets:
         raise InputError("is empty; give the file, and the `source.sheet`, that holds the table")
     best = max(sheets, key=lambda sheet: sheet.rank)
     rivals = [sheet.name for sheet in sheets if sheet.rank == best.rank]
-    if len(rivals) > 1 and request.names and all(locate(request.names, best.header).values()):
+    if request.settings.names and len(names) > 1 and (len(rivals) > 1 or not best.rank):
+        raise InputError(
+            f"has several sheets, and no header tells them apart{_shown(names, request)}; set `source.sheet`"
+        )
+    if len(rivals) > 1 and request.names and best.rank == len(request.own_names):
         raise InputError(f"has several sheets with the listed columns{_shown(rivals, request)}; set `source.sheet`")
     settled: dict[str, object] = {"sheet": best.name} if len(sheets) > 1 or request.settings.sheet else {}
     settled |= {} if best.written else {"names": list(best.header), "skip_rows": best.above}
@@ -91,11 +97,21 @@ def _rows(sheet: Any, above: int) -> Iterator[tuple[int, list[Any]]]:
             yield line, margin + row
 
 
+def _records(rows: Iterator[tuple[int, list[Any]]], records: Records) -> Iterator[tuple[int, list[Any]]]:
+    empty_kept = follows_empty = False
+    for line, row in rows:
+        if filled := any(str(cell).strip() for cell in row):
+            records.check_filled(row, line)
+        follows_empty, empty_kept = empty_kept, not filled and records.counts_empty(line)
+        if filled or empty_kept:
+            yield line, row
+    records.check_open_end(follows_empty)
+
+
 def _read(opener: Opener, request: Request, chosen: _Sheet, places: Sequence[int]) -> Iterator[Rows]:
     with opener() as stream:
         sheet = _book(stream).get_sheet_by_name(chosen.name)
-    keeps_empty = request.keeps_empty_rows(chosen.header)
-    records = (one for one in _rows(sheet, chosen.above) if keeps_empty or any(str(cell).strip() for cell in one[1]))
+    records = _records(_rows(sheet, chosen.above), Records(request, chosen.header))
     while batch := list(islice(records, batch_rows(len(chosen.header)) // 10)):
         cells = [
             spelled((row[place] if place < len(row) else None for _, row in batch), request.settings.decimal_mark)

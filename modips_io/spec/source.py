@@ -15,17 +15,7 @@ from modips_engine.settings import Settings
 Format = Literal["csv", "fixed", "excel", "stata", "spss", "sas7bdat", "xpt", "parquet", "feather"]
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
-_ONLY_FOR_FILES = (
-    "format",
-    "member",
-    "encoding",
-    "separator",
-    "names",
-    "positions",
-    "sheet",
-    "skip_rows",
-    "empty_rows",
-)
+_ONLY_FOR_FILES = "format member encoding separator multiline names positions sheet skip_rows empty_rows"
 
 
 def _date_format(pattern: str) -> str:
@@ -43,7 +33,7 @@ DateFormat = Annotated[str, AfterValidator(_date_format)]
 
 
 class SourceSettings(Settings):
-    """Where the confidential table is. What is not given is guessed, though never from the rows."""
+    """Where the confidential table is. What is not given is guessed, but no row changes how another is read."""
 
     path: str | None = Field(None, min_length=1, description="A file, folder, glob or s3:// URL.")
     url: SecretStr | None = Field(None, description="A SQLAlchemy URL. ${NAME} is read from the environment.")
@@ -54,6 +44,7 @@ class SourceSettings(Settings):
     sheet: StrictInt | str | None = Field(None, description="A sheet's name, or its place counted from 1.")
     encoding: str | None = None
     separator: str | None = None
+    multiline: bool | None = Field(None, description="Whether a quoted cell may hold lines that look like rows.")
     skip_rows: int | None = Field(None, ge=0, le=10_000, description="How many rows stand above the table.")
     names: tuple[str, ...] | None = Field(None, min_length=1, description="All columns of a file with no header.")
     positions: dict[str, tuple[int, int]] | None = Field(None, description="First and last character, from 1.")
@@ -98,7 +89,8 @@ class SourceSettings(Settings):
             if "://" in str(self.path) and not str(self.path).startswith("s3://"):
                 yield "path: must be a plain path or an s3:// URL; a database goes under `url`"
         else:
-            yield from (f"{key}: applies only to files" for key in _ONLY_FOR_FILES if getattr(self, key) is not None)
+            given = [key for key in _ONLY_FOR_FILES.split() if getattr(self, key) is not None]
+            yield from (f"{key}: applies only to files" for key in given)
             if bool(self.table) == bool(self.query):
                 yield "a database `url` needs either `table` or `query`"
         if self.format and (self.format == "fixed") != bool(self.positions):

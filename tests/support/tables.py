@@ -45,13 +45,13 @@ def write_spec(folder, source, columns=COLUMNS, **keys):
     return path
 
 
-def read(folder, content=None, columns=COLUMNS, **source):
+def read(folder, content=None, columns=COLUMNS, neighbours="add_remove", **source):
     """The rows of a source as tuples. `content`, if given, is first saved as its file."""
     if "url" not in source:
         source.setdefault("path", "data.csv")
     if content is not None:
         (folder / source["path"]).write_bytes(content.encode() if isinstance(content, str) else content)
-    spec = load_spec(write_spec(folder, source, columns))
+    spec = load_spec(write_spec(folder, source, columns, privacy={"epsilon": 1, "neighbours": neighbours}))
     table = decode(read_table(spec, open_source(spec)), spec.columns)
     return [tuple(row.values()) for row in table.to_pylist()]
 

@@ -80,7 +80,7 @@ def test_with_no_header_the_first_row_does_not_decide_whether_empty_rows_are_kep
     both, records = {"x": ONE["x"], "y": ONE["x"]}, [(None, None), (None, None), (3, 4)]
     assert read(tmp_path, "1,2\n,\n,\n3,4\n", both, names=["x", "y"]) == [(1, 2), *records]
     assert read(tmp_path, "\n,\n,\n3,4\n", both, names=["x", "y"]) == records
-    assert read(tmp_path, ",\nx,y\n3,4\n", both, names=["x", "y"]) == [(3, 4)]
+    assert "repeats `source.names`" in refusal(tmp_path, ",\nx,y\n3,4\n", both, names=["x", "y"])
 
 
 @pytest.mark.parametrize("space", ["\u3000", "\u2003", "\f"])

@@ -105,10 +105,10 @@ def test_an_encoding_has_the_same_names_as_for_text_files(tmp_path, encoding):
 
 
 def test_a_sheet_with_no_header_starts_below_the_skipped_rows(tmp_path):
-    pd.DataFrame({"x": [None, None, 3]}).to_excel(tmp_path / "data.xlsx", header=False, index=False)
+    pd.DataFrame({"x": [None, None, 3, 4]}).to_excel(tmp_path / "data.xlsx", header=False, index=False)
     columns, source = {"x": {"type": "integer", "min": 0, "max": 9, "missing": ""}}, {"path": "data.xlsx"}
-    assert read(tmp_path, None, columns, names=["x"], skip_rows=1, **source) == [(None,), (3,)]
-    assert read(tmp_path, None, columns, names=["x"], empty_rows="skip", **source) == [(3,)]
+    assert read(tmp_path, None, columns, names=["x"], skip_rows=1, **source) == [(None,), (3,), (4,)]
+    assert read(tmp_path, None, columns, names=["x"], empty_rows="skip", **source) == [(3,), (4,)]
 
 
 def test_the_sheet_is_the_one_that_has_the_columns(tmp_path):
