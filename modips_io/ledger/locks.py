@@ -1,12 +1,12 @@
 """Locks that die with their process: the system's for SQLite, a session's advisory locks for PostgreSQL."""
 
-import fcntl
 import hashlib
 import time
 from collections.abc import Callable
 from contextlib import suppress
 
 import sqlalchemy as sa
+from filelock import FileLock, Timeout
 
 from modips_io.ledger.database import Database
 
@@ -19,15 +19,12 @@ def try_lock(database: Database, name: str) -> Unlock | None:
     with database.reporting():
         if database.path is None:
             return _try_advisory(database.engine, int.from_bytes(digest, "big", signed=True))
-        folder = database.path.with_name(f"{database.path.name}.locks")
-        folder.mkdir(exist_ok=True)
-        file = (folder / digest.hex()).open("ab")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            file.close()
-            return None
-        return file.close
+        file = database.path.with_name(f"{database.path.name}.locks") / digest.hex()
+        lock = FileLock(file, thread_local=False, fallback_to_soft=False)  # a soft lock could outlive its process
+        with suppress(Timeout):
+            lock.acquire(blocking=False)
+            return lock.release
+        return None
 
 
 def wait_for_lock(database: Database, name: str, seconds: float = float("inf")) -> Unlock | None:

@@ -1,12 +1,13 @@
 """A store in a local or mounted folder."""
 
-import fcntl
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from filelock import FileLock
 
 from modips_engine.errors import ServiceError
 from modips_io.store.base import Change, Content, checked_key, content_hash, occupied, open_content
@@ -78,23 +79,24 @@ def _is_partial(path: Path) -> bool:
 
 @contextmanager
 def _writing(path: Path) -> Iterator[Path]:
-    """The hidden file in which `path` is prepared, locked against other writers.
+    """The hidden file in which `path` is prepared, with other writers locked out.
 
-    It is its own lock, so nothing is left beside a published file, and what a killed writer left is used up by the
-    next. A lock on a file that has meanwhile been renamed or removed is worthless, and is taken again.
+    Nothing is left beside a published file, and what a killed writer left is used up by the next. A lock on a file
+    that has meanwhile been renamed or removed is worthless, and is taken again. Every version locks the same name.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}{_PARTIAL}")
+    lock, partial = (path.with_name(f".{path.name}{role}{_PARTIAL}") for role in ("", ".new"))
+    descriptors: list[int] = []
     while True:
-        with partial.open("ab") as held:
-            fcntl.flock(held, fcntl.LOCK_EX)
-            if not _is_at(partial, held.fileno()):
+        with FileLock(lock, fallback_to_soft=False, on_acquired=descriptors.append):
+            if not _is_at(lock, descriptors.pop()):
                 continue
             try:
                 yield partial
             finally:
-                if _is_at(partial, held.fileno()):
-                    partial.unlink()
+                partial.unlink(missing_ok=True)
+                with suppress(PermissionError):  # Windows removes no open file
+                    lock.unlink()
             return
 
 
@@ -112,6 +114,8 @@ def _replace(path: Path, partial: Path, content: Content, wanted: str) -> None:
     if content_hash(partial) != wanted:
         raise ServiceError(f"{path} was damaged as it was written. Check the disk, and run the same command again.")
     partial.replace(path)
+    if os.name != "posix":
+        return  # elsewhere a folder cannot be opened
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)  # the manifest must not outlive, in a power cut, a file that it names

@@ -94,7 +94,8 @@ def test_a_bad_location_is_bad_input(place):
 
 
 def test_what_a_killed_writer_left_in_a_folder_is_unseen_and_used_up(tmp_path):
-    (tmp_path / ".file.partial").write_bytes(b"half of a longer file")
+    for name in (".file.partial", ".file.new.partial"):
+        (tmp_path / name).write_bytes(b"half of a longer file")
     store = open_store(tmp_path)
     assert store.keys() == []
     store.put("file", b"whole")
@@ -105,3 +106,18 @@ def test_a_folder_that_cannot_be_used_is_a_failed_service(tmp_path):
     (tmp_path / "file").write_text("")
     with pytest.raises(ServiceError, match="Not a directory"):
         open_store(tmp_path / "file" / "out").put("key", b"x")
+
+
+def test_a_writer_of_the_first_version_is_waited_for(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
+    partial = tmp_path / ".count.partial"
+    with ThreadPoolExecutor(1) as pool:
+        with partial.open("ab", buffering=0) as held:
+            fcntl.flock(held, fcntl.LOCK_EX)
+            held.write(b"1")
+            ours = pool.submit(open_store(tmp_path).update, "count", lambda old: old + b"2")
+            with pytest.raises(TimeoutError):
+                ours.result(0.3)
+            partial.replace(tmp_path / "count")
+        ours.result(60)
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("count", b"12")]
