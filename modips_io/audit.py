@@ -7,13 +7,15 @@ from modips_engine.errors import ServiceError
 from modips_io.home import default_destination
 from modips_io.ledger import Ledger
 from modips_io.ledger.chain import DamagedLedger
+from modips_io.ledger.evidence import stored_releases
 from modips_io.ledger.history import History
-from modips_io.ledger.recovery import knows, stored_releases
 from modips_io.release.verification import verify
 from modips_io.store import Store, open_store, text_field
 from modips_io.tracking.connection import connected
 from modips_io.tracking.runs import anchor
 from modips_io.tracking.syncing import differences, synchronize
+
+_LACKS = "the ledger lacks. See `modips budget recover`."
 
 
 @dataclass
@@ -62,7 +64,7 @@ def audit(ledger: Ledger, destinations: Sequence[str] = (), rebuild: bool = Fals
 
 def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator[str]:
     """A store may be shared, so unless it is `all_ours`, other names about other populations are left alone."""
-    stored = stored_releases(store)
+    stored = stored_releases(store, ledger.history())
     history = ledger.history()  # read after the listing, so that a release made meanwhile is known
     for release in list(history.releases.values()):
         folder = f"{release.name}/{release.id}"
@@ -77,27 +79,26 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
 
     names = {release.name for release in history.releases.values()}
     populations = {charge.terms.population for charge in history.charges}
-    for name, release_id in stored:
-        location = store.url(f"{name}/{release_id}")
-        if knows(history, release_id):
-            release = history.releases[release_id]
-            if not release.publications and release.status != "running":
+    for each in stored:
+        location = store.url(folder := f"{each.name}/{each.id}")
+        if history.knows(each.id):
+            release = history.releases[each.id]
+            if not release.publications and release.status != "running" and store.read(f"{folder}/manifest.json"):
                 remedy = " Run the release again to finish it." if release.status == "stopped" else ""
                 yield f"Store: {location} is published, and the ledger has it as {release.status}.{remedy}"
-        elif (
-            all_ours
-            or name in names
-            or text_field(store.read(f"{name}/{release_id}/manifest.json"), "population") in populations
-        ):
-            yield f"Store: {location} is a release that the ledger lacks. See `modips budget recover`."
+            for population in each.populations:
+                if each.is_missing(history, population):
+                    yield f"Store: {location} counts against '{population}', a charge that {_LACKS}"
+        elif each.manifest is not None and (all_ours or each.name in names or populations & {*each.populations}):
+            yield f"Store: {location} is a release that {_LACKS}"
     for name in sorted(names):
-        yield from _latest_differences(history, store, name, {release_id for _, release_id in stored})
+        yield from _latest_differences(history, store, name)
 
 
-def _latest_differences(history: History, store: Store, name: str, stored: set[str]) -> Iterator[str]:
+def _latest_differences(history: History, store: Store, name: str) -> Iterator[str]:
     published = [old.id for old in history.releases.values() if store.url(f"{name}/{old.id}") in old.publications]
     named = text_field(store.read(key := f"{name}/latest.json"), "release_id")
     if published and (named or "") < max(published):
         yield f"Store: {store.url(key)} names {named or 'no release'}, and the latest there is {max(published)}."
-    elif named and named not in stored and store.read(f"{name}/{named}/manifest.json") is None:
+    elif named and store.read(f"{name}/{named}/manifest.json") is None:
         yield f"Store: {store.url(key)} names {named}, which is not there."

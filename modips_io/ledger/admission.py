@@ -11,8 +11,8 @@ from modips_engine.design import Design
 from modips_engine.errors import BudgetError
 from modips_io.ledger.accounting import Cost, Standing
 from modips_io.ledger.book import Transaction
+from modips_io.ledger.evidence import Stored
 from modips_io.ledger.history import History, Release
-from modips_io.ledger.recovery import knows, stale_ledger
 from modips_io.store import Store
 
 _STAMP = "%Y%m%d-%H%M%S"
@@ -38,12 +38,9 @@ class Busy:
 
 
 def admit(
-    transaction: Transaction, request: Request, latest: Sequence[str], lock: Callable[[str], bool]
+    transaction: Transaction, request: Request, stored: Sequence[Stored], lock: Callable[[str], bool]
 ) -> Release | Busy | BudgetError:
-    """The release that the request is to work on, locked and paid for. A refusal is recorded and returned.
-
-    `latest` is what the store says was published last.
-    """
+    """The release that the request is to work on, locked and paid for. A refusal is recorded and returned."""
     history, asked = transaction.history, request.terms
     standing = history.standing(asked.population) or asked
     about: dict[str, Any] = standing.terms() | {
@@ -58,9 +55,9 @@ def admit(
         transaction.append("refused", None, about | {"reason": str(error)})
         return error
 
-    for release_id in latest:
-        if not knows(history, release_id):
-            return refuse(stale_ledger(request.store, request.name, release_id))
+    for found in stored:
+        if found.concerns(request.name, asked.population) and found.is_missing(history, asked.population):
+            return refuse(_stale_ledger(request.store, found, asked.population))
 
     same = _same_release(history, request)
     if same and not lock(same.id):
@@ -91,6 +88,15 @@ def resume(transaction: Transaction, release_id: str, flow_run: str | None) -> R
     if transaction.history.releases[release_id].status in ("running", "stopped"):
         transaction.append("resumed", release_id, {"flow_run": flow_run})
     return transaction.history.releases[release_id]
+
+
+def _stale_ledger(store: Store, found: Stored, population: str) -> BudgetError:
+    return BudgetError(
+        f"{store.url(found.name)} holds release {found.id}, which this ledger lacks for population '{population}', so "
+        "the ledger may be lost, stale or the wrong one. Nothing was spent. Point MODIPS_HOME or MODIPS_LEDGER_URL at "
+        "the ledger that made that release, or restore its newest backup. Failing that, `modips budget recover SPEC "
+        "--reason TEXT` (with the same --to) charges the published releases to this ledger."
+    )
 
 
 def _same_release(history: History, request: Request) -> Release | None:

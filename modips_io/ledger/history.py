@@ -118,6 +118,11 @@ class History:
     def populations_of(self, release_id: str) -> list[str]:
         return [charge.terms.population for charge in self.charges if charge.release_id == release_id]
 
+    def knows(self, release_id: str) -> bool:
+        """A backup taken in mid-run has the reservation but lacks noise that is now public, so it does not count."""
+        release = self.releases.get(release_id)
+        return release is not None and (release.utility is not None or bool(release.publications))
+
     def add(self, entry: Entry) -> None:
         body, release_id = entry.body, entry.release_id
         if entry.kind == "cap":

@@ -12,10 +12,11 @@ from modips_io.ledger.accounting import Cap, Cost, Standing
 from modips_io.ledger.admission import Busy, Request, admit, resume
 from modips_io.ledger.book import Book, Transaction, current_user
 from modips_io.ledger.database import Database, ledger_url
+from modips_io.ledger.evidence import note_populations, stored_releases
 from modips_io.ledger.fingerprint import fingerprint
 from modips_io.ledger.history import History, Release, Stop
 from modips_io.ledger.locks import try_lock, wait_for_lock
-from modips_io.ledger.recovery import latest_releases, recover
+from modips_io.ledger.recovery import recover
 from modips_io.ledger.run import Run, end_run
 from modips_io.store import Store
 from modips_io.urls import without_login
@@ -69,6 +70,8 @@ class Ledger:
             with self._running(release, standing) as run:
                 near = standing.nearness(cost)
                 run.near_cap, run.warnings = near is not None, _cap_warnings(terms, standing, near)
+                if len(populations := self.book.history().populations_of(release.id)) > 1:
+                    note_populations(store, release.name, release.id, populations)
                 if release.population != terms.population:
                     run.warnings.append(
                         f"This release was made for population '{release.population}'. It draws no new noise, "
@@ -150,10 +153,10 @@ class Ledger:
     ) -> tuple[Release, Standing]:
         """Ask until no live run has the release. Its lock then stays in `locks`."""
         while True:
-            latest = latest_releases(request.store, request.name)
+            stored = stored_releases(request.store, self.book.history(), request.name)
             with self.book.transaction() as transaction:
                 self._end_dead_runs(transaction)
-                answer = admit(transaction, request, latest, lambda release_id: self._lock(release_id, locks))
+                answer = admit(transaction, request, stored, lambda release_id: self._lock(release_id, locks))
                 standing = transaction.history.standing(request.terms.population) or request.terms
             if isinstance(answer, BudgetError):
                 raise answer

@@ -33,6 +33,9 @@ class Store(Protocol):
     def keys(self, prefix: str = "") -> list[str]:
         """Every key under a folder of the store, sorted."""
 
+    def folders(self, prefix: str = "") -> list[str]:
+        """The names of the folders directly in a folder of the store, sorted. What is in them is not listed."""
+
     def put(self, key: str, content: Content) -> None:
         """Write a file whole and check it. The same bytes again change nothing; others raise `OutputError`."""
 

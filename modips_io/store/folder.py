@@ -45,6 +45,11 @@ class FolderStore:
             paths = [Path(folder, name) for folder, _, names in os.walk(top, onerror=unless_absent) for name in names]
         return sorted(path.relative_to(self.root).as_posix() for path in paths if not _is_partial(path))
 
+    def folders(self, prefix: str = "") -> list[str]:
+        with self._at(prefix or None) as top, suppress(FileNotFoundError):
+            return sorted(path.name for path in top.iterdir() if path.is_dir())
+        return []
+
     def put(self, key: str, content: Content) -> None:
         wanted = content_hash(content)
         if self.sha256(key) == wanted:

@@ -60,11 +60,11 @@ class S3Store:
         return self._get(key, _body_hash)
 
     def keys(self, prefix: str = "") -> list[str]:
-        folder = self._prefix + (f"{checked_key(prefix.rstrip('/'))}/" if prefix else "")
-        with reporting(self.location):
-            pages = self._client.get_paginator("list_objects_v2").paginate(Bucket=self._bucket, Prefix=folder)
-            keys = [item["Key"] for page in pages for item in page.get("Contents", ())]
+        keys = (item["Key"] for item in self._list(prefix, "Contents"))
         return sorted(key.removeprefix(self._prefix) for key in keys if not key.endswith("/"))
+
+    def folders(self, prefix: str = "") -> list[str]:
+        return sorted(item["Prefix"].split("/")[-2] for item in self._list(prefix, "CommonPrefixes", Delimiter="/"))
 
     def put(self, key: str, content: Content) -> None:
         """Each upload is marked with the hash that it should have, so that a damaged one is known for our own."""
@@ -116,6 +116,14 @@ class S3Store:
 
     def _address(self, key: str) -> dict[str, str]:
         return {"Bucket": self._bucket, "Key": self._prefix + checked_key(key)}
+
+    def _list(self, prefix: str, field: str, **options: str) -> list[dict[str, str]]:
+        folder = self._prefix + (f"{checked_key(prefix.rstrip('/'))}/" if prefix else "")
+        with reporting(self.location):
+            pages = self._client.get_paginator("list_objects_v2").paginate(
+                Bucket=self._bucket, Prefix=folder, **options
+            )
+            return [item for page in pages for item in page.get(field, ())]
 
     def _get(self, key: str, consume: Callable[[Any], T]) -> T | None:
         from botocore.exceptions import BotoCoreError

@@ -92,3 +92,10 @@ def test_an_audit_with_a_service_down_is_incomplete(published):
     result = modips("audit")
     assert result.code == 5
     assert "Not checked: MLflow" in result.stdout
+
+
+def test_a_lost_charge_to_a_second_population_is_named(published, ledger, tmp_path):
+    with begin(ledger, spec("0.4", population="others"), table(1), tmp_path / "out"):
+        charge = ledger.history().last
+    tamper(ledger, f"DELETE FROM ledger_entries WHERE number = {charge.number}")
+    assert_names(differences(), "counts against 'others', a charge that the ledger lacks")

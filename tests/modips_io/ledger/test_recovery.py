@@ -1,6 +1,7 @@
 """A lost or stale ledger must not reset the cap."""
 
 import shutil
+from contextlib import contextmanager
 from decimal import Decimal
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from modips_engine.errors import BudgetError, InputError, OutputError, ServiceError
 from modips_io.ledger import CapReached, open_ledger
 from modips_io.store import open_store
+from modips_io.store.folder import FolderStore
 from tests.support.ledger import begin, finish, spec, spend
 
 
@@ -73,3 +75,78 @@ def test_nothing_is_spent_while_the_store_cannot_be_asked(ledger, tmp_path):
     with pytest.raises(ServiceError):
         spend(ledger, spec(), to=tmp_path / "file" / "out")
     assert ledger.releases() == []
+
+
+@contextmanager
+def forgotten(home):
+    """Afterwards the ledger is restored from a backup that lacks what happened inside."""
+    with open_ledger() as ledger:
+        backup = (home / "ledger.db").read_bytes()
+        yield ledger
+    (home / "ledger.db").write_bytes(backup)
+
+
+@pytest.mark.parametrize("place", ["folder", "bucket"])
+def test_a_release_of_the_population_under_another_name_shows_a_stale_ledger(home, tmp_path, request, place):
+    to = tmp_path / "out" if place == "folder" else f"s3://{request.getfixturevalue(place)}/out"
+    with open_ledger() as ledger:
+        spend(ledger, spec("1", cap="2"), to=to)
+    with forgotten(home) as ledger:
+        lost = spend(ledger, spec("1", cap="2", name="extract"), to=to).release_id
+        spend(ledger, spec(name="extract", population="others"), to=to)  # `latest.json` now names this one
+    with open_ledger() as ledger:
+        with pytest.raises(BudgetError, match=f"extract holds release {lost}, which this ledger lacks"):
+            spend(ledger, spec("1", cap="2"), to=to, again=True)
+        assert ledger.recover(spec(), open_store(to), "restored") == [lost]
+        with pytest.raises(CapReached):
+            spend(ledger, spec("1", cap="2"), to=to, again=True)
+
+
+@pytest.mark.parametrize("backup_has_the_release", [False, True])
+def test_a_lost_charge_to_a_second_population_shows_too(home, backup_has_the_release):
+    store, theirs = open_store(home / "releases"), spec("0.6", name="extract", population="others")
+    if backup_has_the_release:
+        with open_ledger() as ledger:
+            spend(ledger, spec("0.6"))
+    with forgotten(home) as ledger:
+        shared = spend(ledger, spec("0.6")).release_id
+        spend(ledger, spec("0.6", population="others"))
+    with open_ledger() as ledger:
+        with pytest.raises(BudgetError, match="which this ledger lacks"):
+            spend(ledger, theirs)
+        assert ledger.recover(theirs, store, "restored") == [shared]
+        with pytest.raises(CapReached):
+            spend(ledger, theirs)
+        assert ledger.recover(spec(), store, "restored") == ([] if backup_has_the_release else [shared])
+        assert [standing.spent for standing in ledger.standings()] == [Decimal("0.6")] * 2
+
+
+def test_other_populations_and_other_folders_are_no_obstacle_unless_they_cannot_be_told(out, ledger):
+    for folder in ("lost+found", "notes/2020"):
+        (out / folder).mkdir(parents=True)
+        (out / folder / "manifest.json").write_text("not ours")
+    ours = spec(name="new", population="newcomers")
+    assert spend(ledger, ours, to=out).release.status == "published"
+    (out / "x" / ".populations.json").write_text("[")
+    with pytest.raises(OutputError, match="is damaged"):
+        spend(ledger, ours, to=out)
+    (out / "x" / ".populations.json").unlink()
+    next((out / "x").glob("*/manifest.json")).write_text("")
+    with pytest.raises(BudgetError, match="which this ledger lacks"):
+        spend(ledger, ours, to=out)
+
+
+def test_a_listing_that_lags_hides_no_latest_release(out, ledger, monkeypatch):
+    monkeypatch.setattr(FolderStore, "folders", lambda _, prefix="": [] if prefix else ["extract"])
+    for wanted in (spec(name="new"), spec(population="newcomers")):
+        with pytest.raises(BudgetError, match="which this ledger lacks"):
+            spend(ledger, wanted, to=out)
+
+
+def test_the_check_lists_no_files_and_reads_no_known_manifest(ledger, monkeypatch):
+    spend(ledger, spec())
+    read, asked = FolderStore.read, []
+    monkeypatch.delattr(FolderStore, "keys")
+    monkeypatch.setattr(FolderStore, "read", lambda store, key: asked.append(key) or read(store, key))
+    with begin(ledger, spec()):
+        assert asked == ["survey/latest.json", "survey/.populations.json"]

@@ -40,6 +40,7 @@ def test_a_listing_is_of_one_folder(store):
         store.put(key, b"x")
     assert store.keys() == ["a/1", "a/z/1", "ab/2"]
     assert store.keys("a") == store.keys("a/") == ["a/1", "a/z/1"]
+    assert [store.folders(prefix) for prefix in ("", "a", "ab", "no")] == [["a", "ab"], ["z"], [], []]
 
 
 def test_a_file_is_never_overwritten(store):
