@@ -23,38 +23,43 @@ def unit_hashes(ids: pa.Array) -> NDArray[np.uint64]:
     from pandas.util import hash_array
 
     encoded = ids.dictionary_encode()
-    hashes: NDArray[np.uint64] = hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
+    hashes: NDArray[np.uint64] = hash_array(np.asarray(_unpadded(encoded.dictionary)), categorize=False)
     return hashes[np.asarray(encoded.indices, np.intp)]
 
 
 def limit_units(table: Table, ids: Sequence[pa.Array], max_rows: int) -> Table:
     """Keep at most `max_rows` rows of each unit: those with the smallest hashes.
 
-    A row's hash covers its unit's id, its values and how many of the unit's rows before it are equal to it. So the
-    choice depends on the unit's own rows alone, in any order, and favours no value. Ids themselves are compared
-    exactly: two units that shared a hash would bear on each other's rows.
+    A row's hash covers its id as spelled, its values and how many of the unit's rows before it are equal to it. So the
+    choice depends on the unit's own rows alone, in any order, and favours no value. Units are told apart by text:
+    two units that shared a hash would bear on each other's rows.
     """
     from pandas.util import hash_array
 
     encoded = pa.chunked_array(ids, pa.string()).cast(pa.large_string()).combine_chunks().dictionary_encode()
     found = np.asarray(encoded.indices)
-    units = np.asarray(pc.rank(encoded.dictionary)).astype(np.int64)[found]
+    units = np.asarray(pc.rank(_unpadded(encoded.dictionary), tiebreaker="dense")).astype(np.int64)[found]
     table = replace(table, units=units)
     crowded = np.flatnonzero(np.bincount(units)[units] > max_rows)
     if not len(crowded):
         return table
 
     names, which = np.unique(found[crowded], return_inverse=True)
-    hashes = unit_hashes(encoded.dictionary.take(names))[which]
+    hashes = hash_array(np.asarray(encoded.dictionary.take(names)), categorize=False)[which]
     for name in sorted(table.values):
         hashes = hash_array(hashes ^ table[name][crowded].astype(np.float64).view(np.uint64))
-    hashes = hash_array(hashes + _places(which, hashes, ties=True).astype(np.uint64))
+    hashes = hash_array(hashes + _places(units[crowded], hashes, ties=True).astype(np.uint64))
     keep = np.ones(len(table), bool)
-    keep[crowded] = _places(which, hashes, ties=False) < max_rows
+    keep[crowded] = _places(units[crowded], hashes, ties=False) < max_rows
     return table.take(keep)
 
 
-def _places(units: NDArray[np.intp], hashes: NDArray[np.uint64], *, ties: bool) -> NDArray[np.intp]:
+def _unpadded(ids: pa.Array) -> pa.Array:
+    """`007`, `+7` and `7` are one unit, because a format that holds ids as numbers cannot keep them apart."""
+    return pc.replace_substring_regex(ids, r"^(?:\+|(-))?0*([0-9][0-9.]*)$", r"\1\2")
+
+
+def _places(units: NDArray[np.int64], hashes: NDArray[np.uint64], *, ties: bool) -> NDArray[np.intp]:
     """Each row's place, in order of hash, within its unit or else among its unit's rows with the same hash."""
     order = np.lexsort((hashes, units))
     starts = np.diff(units[order], prepend=-1) != 0

@@ -4,6 +4,7 @@ import pyarrow as pa
 import pytest
 
 from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.boundary.encoding.units import unit_hashes
 from modips_engine.boundary.privacy.guarantee import Unit
 from modips_engine.domain.columns import Column
 from modips_engine.errors import InputError
@@ -32,9 +33,16 @@ def test_the_choice_favours_no_value():
 
 
 def test_spellings_of_an_id_agree_and_different_ids_stay_apart():
-    assert len(kept([7, 7.0, " 7", "7.0"], range(4), max_rows=1)) == 1
-    assert len(kept(["7", "007", "a", "A"], range(4), max_rows=1)) == 4
+    assert len(kept([7, 7.0, " 7", "7.0", "007", "+7", "07.0"], range(7), max_rows=1)) == 1
+    assert len(kept(["0", "000", "-7", "-07"], range(4), max_rows=1)) == 2
+    assert len(kept(["7", "70", "-7", "0.7", "a", "A", "0a", "a07", "a7"], range(9), max_rows=1)) == 9
     assert len(kept([2**60, 2**60 + 1], range(2), max_rows=1)) == 2
+
+
+def test_spellings_of_an_id_go_to_one_shard_and_keep_the_same_rows_in_any_order():
+    assert len(set(unit_hashes(pa.array(["7", "007", "+7"])))) == 1
+    ids, values = np.array(["7", "007", "07"] * 10), np.arange(30)
+    assert sorted(kept(ids, values)["x"]) == sorted(kept(ids[::-1], values[::-1])["x"])
 
 
 def test_binary_and_uuid_ids_stay_apart():
