@@ -1,8 +1,8 @@
 """Whether a request is a new release, an old one, or more than its population can bear. All in one transaction."""
 
 import secrets
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 from typing import Any
@@ -12,6 +12,7 @@ from modips_engine.errors import BudgetError
 from modips_io.ledger.accounting import Cost, Standing
 from modips_io.ledger.book import Transaction
 from modips_io.ledger.evidence import Stored
+from modips_io.ledger.fingerprint import Fingerprint
 from modips_io.ledger.history import History, Release
 from modips_io.store import Store
 
@@ -25,9 +26,14 @@ class Request:
     cost: Cost
     terms: Standing  # as the spec states them
     store: Store
-    fingerprint: str = field(repr=False)
+    fingerprint: Fingerprint
+    place: str  # a keyed hash of where the source is
     again: bool
     flow_run: str | None
+
+    @property
+    def marks(self) -> dict[str, str]:
+        return {"rows": self.fingerprint.rows, "grouping": self.fingerprint.grouping, "place": self.place}
 
 
 @dataclass(frozen=True)
@@ -71,22 +77,27 @@ def admit(
             # No new noise, but what is known of these people has grown by the whole cost of the release.
             transaction.append("charged", same.id, standing.terms())
     if same:
-        return resume(transaction, same.id, request.flow_run)
+        return resume(transaction, same.id, request.flow_run, request.marks)
 
     release_id = _new_id(history)
     if not lock(release_id):
         return Busy(release_id)
     earlier = [old.id for old in history.releases.values() if old.name == request.name and old.publications]
     place = {"destination": request.store.location, "supersedes": max(earlier, default=None)}
-    identity = {"fingerprint": request.fingerprint, "again": request.again}
+    identity = {"fingerprint": request.fingerprint.release, "marks": request.marks, "again": request.again}
     transaction.append("reserved", release_id, about | place | identity)
     return history.releases[release_id]
 
 
-def resume(transaction: Transaction, release_id: str, flow_run: str | None) -> Release:
-    """Take an unfinished release over. A finished one needs no entry, so an idle schedule adds nothing."""
-    if transaction.history.releases[release_id].status in ("running", "stopped"):
-        transaction.append("resumed", release_id, {"flow_run": flow_run})
+def resume(transaction: Transaction, release_id: str, flow_run: str | None, marks: Mapping[str, str]) -> Release:
+    """Take an unfinished release over. A finished one needs no entry, so an idle schedule adds nothing.
+
+    One that was reserved without marks gets those of the first table that it is matched with.
+    """
+    release = transaction.history.releases[release_id]
+    news = {"marks": marks} if marks and not release.marks else {}
+    if release.unfinished or news:
+        transaction.append("resumed", release_id, {"flow_run": flow_run if release.unfinished else None} | news)
     return transaction.history.releases[release_id]
 
 
@@ -101,8 +112,9 @@ def _stale_ledger(store: Store, found: Stored, population: str) -> BudgetError:
 
 def _same_release(history: History, request: Request) -> Release | None:
     """The newest release of this spec and data. `--again` takes it only to finish an `--again` that was cut short."""
-    same = (old for old in reversed(history.releases.values()) if old.fingerprint == request.fingerprint)
-    newest = next((old for old in same if not old.returned), None)
+    ours = request.fingerprint
+    same = (old for old in reversed(history.releases.values()) if old.fingerprint == ours.release and not old.returned)
+    newest = next((old for old in same if old.marks.get("grouping") in (None, ours.grouping)), None)
     if newest is None or not request.again:
         return newest
     cut_short = newest.status == "stopped" and newest.stop is not None and newest.stop.transient

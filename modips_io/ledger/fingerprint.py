@@ -2,14 +2,18 @@
 
 import hmac
 import json
-from collections.abc import Mapping
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
-from typing import Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Literal, get_args, get_origin
 
 import numpy as np
+import sqlalchemy as sa
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
@@ -17,19 +21,48 @@ from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 
+if TYPE_CHECKING:
+    from modips_io.spec.source import SourceSettings
+
 _BLOCK = 2**15  # rows hashed at a time, which stay in the processor's cache
 
 
-def fingerprint(key: bytes, name: str, design: Design, data: Confidential) -> str:
-    """A keyed hash of the name, the design, the source of the user's own models, and the rows in any order."""
+@dataclass(frozen=True, repr=False)
+class Fingerprint:
+    """Keyed hashes, none of which may leave the ledger."""
+
+    rows: str  # in any order
+    grouping: str  # which of the rows share a unit, whatever its id
+    release: str  # the name, the design, the source of the user's own models, and the rows
+    renamed: Callable[[str], str] = field(compare=False)  # what `release` would be under another name
+
+
+def fingerprint(key: bytes, name: str, design: Design, data: Confidential) -> Fingerprint:
     seed = int.from_bytes(hmac.digest(key, b"rows", "sha256")[:8], "big")
-    described = {
-        "name": name,
-        "design": _canonical(design),
-        "order": list(design.columns),
-        "sources": dict(design.sources),
-        "rows": data.total(partial(_row_sums, list(design.columns), seed)).tolist(),
-    }
+    *rows, units = data.total(partial(_row_sums, list(design.columns), seed)).tolist()
+    described = {"design": _canonical(design), "order": list(design.columns), "sources": dict(design.sources)}
+
+    def renamed(name: str) -> str:
+        return _keyed(key, name=name, rows=rows, **described)
+
+    return Fingerprint(_keyed(key, rows=rows), _keyed(key, rows=rows, units=units), renamed(name), renamed)
+
+
+def place_hash(key: bytes, source: "SourceSettings") -> str:
+    """Of where a source is. A login is left out, since whoever has the key could test guesses of it."""
+    place: object
+    if source.url is None:
+        place = source.path if "://" in str(source.path) else os.path.realpath(str(source.path))
+    else:
+        try:
+            url = sa.make_url(source.url.get_secret_value())
+            place = [url.host, url.port, url.database]
+        except (sa.exc.ArgumentError, ValueError):
+            place = re.findall(r"\$\{\w+\}", source.url.get_secret_value())  # it is made of these variables
+    return _keyed(key, place=place, part=[source.member, source.sheet, source.table, source.query])
+
+
+def _keyed(key: bytes, **described: object) -> str:
     return hmac.digest(key, json.dumps(described, sort_keys=True).encode(), "sha256").hex()
 
 
@@ -37,10 +70,10 @@ def _canonical(value: object) -> object:
     """Settings with all that is at its default left out, so that a key added later changes no fingerprint."""
     if isinstance(value, BaseModel):
         fields = {}
-        for name, field in type(value).model_fields.items():
+        for name, declared in type(value).model_fields.items():
             given = _canonical(getattr(value, name))
-            is_tag = get_origin(field.annotation) is Literal and len(get_args(field.annotation)) == 1
-            if is_tag or field.is_required() or given != _canonical(field.get_default(call_default_factory=True)):
+            is_tag = get_origin(declared.annotation) is Literal and len(get_args(declared.annotation)) == 1
+            if is_tag or declared.is_required() or given != _canonical(declared.get_default(call_default_factory=True)):
                 fields[name] = given
         return fields
     if isinstance(value, Mapping):
@@ -57,8 +90,12 @@ def _canonical(value: object) -> object:
 
 
 def _row_sums(names: list[str], seed: int, table: Table) -> NDArray[np.uint64]:
-    """The count, and two sums of a 64-bit hash of each row. Unlike exclusive-or, a sum tells repeated rows apart."""
+    """The count, two sums of a 64-bit hash of each row, and the sum of a hash of each unit's own sum.
+
+    Unlike exclusive-or, a sum tells repeated rows apart. Those of shards add up modulo 2⁶⁴, as no unit lies in two.
+    """
     first = second = 0
+    by_unit = np.zeros(0 if table.units is None else table.units.max(initial=0) + 1, np.uint64)
     for start in range(0, len(table), _BLOCK):
         hashes = np.full(min(_BLOCK, len(table) - start), seed, np.uint64)
         for name in names:
@@ -69,7 +106,10 @@ def _row_sums(names: list[str], seed: int, table: Table) -> NDArray[np.uint64]:
         first += int(hashes.sum())
         _mix(hashes)
         second += int(hashes.sum())
-    return np.array([len(table), first % 2**64, second % 2**64], np.uint64)  # those of shards add up modulo 2⁶⁴
+        if table.units is not None:
+            np.add.at(by_unit, table.units[start : start + _BLOCK], hashes)
+    _mix(by_unit)  # 0 stays 0, so a number that no unit has adds nothing
+    return np.array([len(table), first % 2**64, second % 2**64, int(by_unit.sum())], np.uint64)
 
 
 def _mix(words: NDArray[np.uint64]) -> None:

@@ -40,6 +40,7 @@ class Release:
     destination: str = ""
     supersedes: str | None = None
     fingerprint: str | None = field(default=None, repr=False)
+    marks: Mapping[str, str] = field(default_factory=dict, repr=False)  # keyed hashes of its source
     again: bool = False
     flow_run: str | None = None
     holder: int = 0  # the entry by which the latest run took the release
@@ -58,6 +59,10 @@ class Release:
     @property
     def passed(self) -> bool:
         return self.utility is not None and not self.faults
+
+    @property
+    def unfinished(self) -> bool:
+        return self.status in ("running", "stopped")
 
     @property
     def awaits_approval(self) -> bool:
@@ -152,11 +157,12 @@ def _changes(release: Release, entry: Entry) -> dict[str, Any]:
     match entry.kind:
         case "reserved":
             names = ("design", "version", "destination", "supersedes", "fingerprint", "again", "flow_run")
-            return {name: body[name] for name in names} | {"holder": entry.number}
+            return {name: body[name] for name in names} | {"holder": entry.number, "marks": body.get("marks", {})}
         case "charged":
             return {}
         case "resumed":
-            return {"holder": entry.number, "stop": None, "flow_run": body["flow_run"] or release.flow_run}
+            taken = {"holder": entry.number, "stop": None, "flow_run": body["flow_run"] or release.flow_run}
+            return taken | {"marks": body.get("marks", release.marks)}
         case "outcome":
             return {"outcomes": {**release.outcomes, body["key"]: (body["stage"], Fraction(body["cost"]))}}
         case "sets":

@@ -13,7 +13,7 @@ from modips_io.ledger.admission import Busy, Request, admit, resume
 from modips_io.ledger.book import Book, Transaction, current_user
 from modips_io.ledger.database import Database, ledger_url
 from modips_io.ledger.evidence import note_populations, stored_releases
-from modips_io.ledger.fingerprint import fingerprint
+from modips_io.ledger.fingerprint import Fingerprint, fingerprint, place_hash
 from modips_io.ledger.history import History, Release, Stop
 from modips_io.ledger.locks import try_lock, wait_for_lock
 from modips_io.ledger.recovery import recover
@@ -62,14 +62,16 @@ class Ledger:
         on_wait: Callable[[], None] | None = None,
     ) -> Iterator[Run]:
         """Hold the release of this spec and table, reserving its whole cost unless it is paid for already."""
-        terms, cost = _terms(spec), Cost.of(spec.privacy)
-        mark = fingerprint(self.book.fingerprint_key(), spec.name, spec.design, data)
-        request = Request(spec.name, spec.design, cost, terms, store, mark, again, flow_run and without_login(flow_run))
+        terms, cost, key = _terms(spec), Cost.of(spec.privacy), self.book.fingerprint_key()
+        mark, place = fingerprint(key, spec.name, spec.design, data), place_hash(key, spec.source)
+        flow_run = flow_run and without_login(flow_run)
+        request = Request(spec.name, spec.design, cost, terms, store, mark, place, again, flow_run)
+        familiar = _familiar_source(self.history(), terms.population, place, mark)
         with ExitStack() as locks:
             release, standing = self._admitted(request, locks, on_wait)
             with self._running(release, standing) as run:
                 near = standing.nearness(cost)
-                run.near_cap, run.warnings = near is not None, _cap_warnings(terms, standing, near)
+                run.near_cap, run.warnings = near is not None, familiar + _cap_warnings(terms, standing, near)
                 if len(populations := self.book.history().populations_of(release.id)) > 1:
                     note_populations(store, release.name, release.id, populations)
                 if release.population != terms.population:
@@ -90,7 +92,7 @@ class Ledger:
             with self.book.transaction() as transaction:
                 if transaction.history.releases[release_id].returned:
                     raise InputError(f"Release {release_id} ended before it drew any noise, and does not exist.")
-                release = resume(transaction, release_id, None)
+                release = resume(transaction, release_id, None, {})
                 standing = transaction.history.standing(release.population)
             assert standing is not None
             with self._running(release, standing) as run:
@@ -119,7 +121,9 @@ class Ledger:
         before = self.history().standing(terms.population) or terms
         after, refusal = before.plus(cost), before.refusal(cost, terms.neighbours, terms.unit)
         near = None if refusal else after.nearness(cost)
-        return Preview(before, after, str(refusal) if refusal else None, _cap_warnings(terms, before, near))
+        place = place_hash(self.book.fingerprint_key(), spec.source)
+        warnings = _familiar_source(self.history(), terms.population, place) + _cap_warnings(terms, before, near)
+        return Preview(before, after, str(refusal) if refusal else None, warnings)
 
     def set_cap(self, population: str, epsilon: Decimal | None, delta: Decimal | None, reason: str) -> Standing:
         """Raise or lower a cap. One at or below what is spent closes the population."""
@@ -201,6 +205,27 @@ def _known(history: History, population: str) -> Standing:
         f"The ledger has no population '{population}'. `modips budget` lists them; "
         "a new one gets its cap from the spec of its first release."
     )
+
+
+def _familiar_source(history: History, population: str, place: str, mark: Fingerprint | None = None) -> list[str]:
+    """A warning, if a population is new and its source is not. It does not say whether the place or the rows tell."""
+
+    def shares_it(old: Release) -> bool:
+        same_rows = mark is not None and (
+            old.marks.get("rows") == mark.rows or old.fingerprint == mark.renamed(old.name)
+        )
+        return not old.returned and (same_rows or old.marks.get("place") == place)
+
+    if history.standing(population):
+        return []
+    known = sorted(
+        {name for old in filter(shares_it, history.releases.values()) for name in history.populations_of(old.id)}
+    )
+    return [
+        f"Population '{population}' is new and gets a cap of its own, but its source has been released under "
+        f"population '{name}'. If they are the same people, set `budget.population` to '{name}'."
+        for name in known
+    ]
 
 
 def _cap_warnings(stated: Standing, standing: Standing, near: str | None) -> list[str]:

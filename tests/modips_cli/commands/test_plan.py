@@ -2,7 +2,10 @@ import math
 
 import pytest
 
+from modips_io.ledger import open_ledger
+from modips_io.spec import load_spec
 from tests.support.cli import modips
+from tests.support.ledger import COLUMNS, spend
 from tests.support.survey import spent, write_spec
 
 
@@ -40,3 +43,11 @@ def test_the_estimates_of_memory_and_time_grow_in_line_with_the_rows(tmp_path):
 def test_the_plan_refuses_a_procedure_that_does_not_suit(tmp_path):
     result = modips("plan", write_spec(tmp_path, model={"family": "multinomial", "procedure": "sdd"}))
     assert result.code == 2 and "too large a grid" in result.stderr
+
+
+def test_the_plan_warns_of_a_renamed_spec_that_would_get_a_fresh_cap(tmp_path):
+    spec = write_spec(tmp_path, columns=COLUMNS)
+    with open_ledger() as ledger:
+        spend(ledger, load_spec(spec))
+    assert modips("plan", spec).stderr == ""
+    assert "'survey-people'" in modips("plan", write_spec(tmp_path, name="renamed", budget=None)).stderr

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_io.ledger import fingerprint as module
+from modips_io.spec.source import SourceSettings
 from tests.support.ledger import COLUMNS, spec, table
 
 DESIGN = spec().design
@@ -74,3 +76,21 @@ def test_the_source_of_an_own_model_counts(monkeypatch):
         monkeypatch.setattr(Design, "sources", property(lambda _, digest=digest: {"mine:Model": digest}))
         marks.add(mark(design=spec().design))
     assert len(marks) == 2
+
+
+def test_which_rows_share_a_unit_counts_and_what_it_is_called_does_not():
+    def grouped(*units):
+        return mark(replace(rows((0, 1), (0, 2), (1, 3), (1, 4)), units=np.array(units)))
+
+    assert grouped(1, 1, 2, 2) == grouped(9, 9, 0, 0)
+    assert len({grouped(1, 1, 2, 2), grouped(1, 2, 1, 2), grouped(1, 1, 2, 3), grouped(1, 1, 1, 1)}) == 4
+
+
+def test_a_database_is_known_by_its_address_and_table_and_never_by_its_login():
+    def place(url, table="people"):
+        return module.place_hash(b"key", SourceSettings(url=url, table=table))
+
+    plain = "postgresql://db/census"
+    assert place(plain) == place("postgresql+psycopg://me:se/cr?et@db/census?password=secret")
+    assert place("postgresql://me:one@db:${PORT}/census") == place("postgresql://me:other@db:${PORT}/census")
+    assert len({place(plain), place(plain, "firms"), place(f"{plain}2"), place("${ONE}"), place("${OTHER}")}) == 5

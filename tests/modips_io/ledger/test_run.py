@@ -1,9 +1,11 @@
 """A release's life in the ledger: reserved, committed, resumed, reused."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from modips_engine.errors import BudgetError, InputError, OutputError, ServiceError
@@ -154,3 +156,22 @@ def test_an_approval_records_who_and_when(ledger):
 def test_a_password_in_the_flow_runs_address_is_not_recorded(ledger):
     run = spend(ledger, spec(), flow_run="http://user:secret@127.0.0.1/runs/1")
     assert run.release.flow_run == "http://127.0.0.1/runs/1"
+
+
+def test_regrouped_rows_are_another_release(ledger):
+    wanted = spec(privacy={"unit": {"column": "home", "max_rows": 2}})
+    pairs, others = (replace(table(), units=units) for units in (np.arange(200) // 2, np.arange(200) % 100))
+    assert [spend(ledger, wanted, data).reused for data in (pairs, others, pairs)] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("path", "seed", "warned"), [("/nowhere/survey.csv", 1, True), ("/moved.csv", 0, True), ("/moved.csv", 1, False)]
+)
+def test_a_new_population_with_a_known_place_or_known_rows_is_warned_of_once(ledger, path, seed, warned):
+    spend(ledger, spec())
+    renamed = spec("0.2", name="renamed", population="renamed", source={"path": path})
+    first, second = (spend(ledger, renamed, table(seed), again=True).warnings for _ in range(2))
+    assert ["set `budget.population` to 'people'" in warning for warning in first] == [True] * warned
+    assert second == []
+    with ledger.book.database.reading() as connection:
+        assert path not in str(connection.exec_driver_sql("SELECT body FROM ledger_entries").all())
