@@ -37,7 +37,7 @@ def approve(
         return
 
     release_id = PurePath(release_id).name  # the folder in which it is held will do too
-    if not any(release.id == release_id and release.held_for for release in releases):
+    if not any(release.id == release_id and release.held_for and not release.abandonment for release in releases):
         raise InputError(f"No held release has the id '{release_id}'." + (" These wait:" if waiting else ""), lines)
     with prefect_session("flows.approval"):
         from flows.approval import approve as flow

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from modips_cli.arguments import AsJson, SpecPath
-from modips_cli.console import out, print_json
+from modips_cli.console import err, out, print_json
 from modips_cli.figures import show_figures
 from modips_engine.errors import InputError
 
@@ -25,7 +25,7 @@ class _ShowByDefault(TyperGroup):
         return super().parse_args(ctx, args if named else ["show", *args])
 
 
-app = typer.Typer(cls=_ShowByDefault, help="Show the spending of each population, or change a cap.")
+app = typer.Typer(cls=_ShowByDefault, help="Show the spending of each population, change a cap, or abandon a release.")
 
 
 @app.command()
@@ -57,10 +57,13 @@ def show(
     if population is not None:
         out.print()
         rows = [
-            (one.id, one.name, plain(one.cost.epsilon), plain(one.cost.delta), one.status)
+            (one.id, one.name, plain(one.cost.epsilon), plain(one.cost.delta), one.status, one.run_by or "unknown")
             for one in history.charged_to(population)
         ]
-        _show_table(("Release", "Name", "ε", "δ", "Status"), rows)
+        _show_table(("Release", "Name", "ε", "δ", "Status", "Run by"), rows)
+        for one in history.charged_to(population):
+            if ended := one.abandonment:
+                out.print(f"{ended.at:%Y-%m-%d}: {ended.account} abandoned {one.id}: {ended.reason}")
         for change in records[0]["cap_changes"]:
             out.print("{at:.10}: {by} set the cap to ε = {epsilon:g}, δ = {delta:g}: {reason}".format_map(change))
 
@@ -108,6 +111,23 @@ def recover(
     )
 
 
+@app.command()
+def abandon(release_id: str, reason: Reason) -> None:
+    """Give up a stopped, failed or held release for good, and get back the budget that it has not used."""
+    from modips_cli.summary import guarantee, spending
+    from modips_io.ledger import open_ledger
+    from modips_io.tracking import track
+
+    with open_ledger() as ledger:
+        release = ledger.abandon(release_id, reason)
+        cost, reserved = (guarantee(each.epsilon, each.delta) for each in (release.cost, release.reserved))
+        out.print(f"Release {release.id} is abandoned. It reserved {reserved}, and is charged {cost}.")
+        for population in ledger.history().populations_of(release.id):
+            out.print(f"{spending(ledger.standing(population))}.")
+        if warning := track(ledger):
+            err.print(f"Warning: {warning}")
+
+
 def _number(option: str, text: str | None) -> Decimal | None:
     try:
         return None if text is None else Decimal(text)
@@ -127,6 +147,7 @@ def _record(standing: "Standing", history: "History") -> dict[str, Any]:
             "locations": list(release.publications),
             "supersedes": release.supersedes,
             "approval": release.approval and {"by": release.approval.by, "at": release.approval.at.isoformat()},
+            "acts": [vars(act) | {"at": act.at.isoformat()} for act in release.acts],
         }
         for release in history.charged_to(standing.population)
     ]

@@ -52,6 +52,12 @@ class Cost:
         """What the release's outcomes may add up to: ε under pure DP, else ρ."""
         return self.rho if self.delta else Fraction(self.epsilon)
 
+    def cut_to(self, used: Fraction) -> "Cost":
+        """That of a release whose outcomes add up to `used`, and can never be added to."""
+        bound = Fraction(epsilon_for(used, self.delta)) if self.delta else used
+        epsilon = min(_SHOWN.divide(bound.numerator, bound.denominator), self.epsilon)
+        return Cost(epsilon, self.delta, used if self.delta else Fraction(epsilon) ** 2 / 2)
+
     def to_json(self) -> dict[str, str]:
         return {"epsilon": str(self.epsilon), "delta": str(self.delta), "rho": str(self.rho)}
 

@@ -113,7 +113,8 @@ def _stale_ledger(store: Store, found: Stored, population: str) -> BudgetError:
 def _same_release(history: History, request: Request) -> Release | None:
     """The newest release of this spec and data. `--again` takes it only to finish an `--again` that was cut short."""
     ours = request.fingerprint
-    same = (old for old in reversed(history.releases.values()) if old.fingerprint == ours.release and not old.returned)
+    same = (old for old in reversed(history.releases.values()) if old.fingerprint == ours.release)
+    same = (old for old in same if not (old.returned or old.abandonment))
     newest = next((old for old in same if old.marks.get("grouping") in (None, ours.grouping)), None)
     if newest is None or not request.again:
         return newest

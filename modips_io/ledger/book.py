@@ -24,6 +24,7 @@ class Transaction:
     connection: sa.Connection
 
     def append(self, kind: str, release_id: str | None, body: Mapping[str, Any], attachment: str | None = None) -> None:
+        body = {**body, "account": current_user()}
         self.history.add(chain.append(self.connection, self.history.last, kind, release_id, body, attachment))
 
 

@@ -10,13 +10,30 @@ from modips_engine.errors import ServiceError
 from modips_io.ledger.accounting import Cost, Standing
 from modips_io.ledger.chain import Entry
 
-Status = Literal["running", "stopped", "returned", "failed", "held", "published", "recovered"]
+Status = Literal["running", "stopped", "returned", "failed", "held", "published", "recovered", "abandoned"]
+
+_RUNNING = ("reserved", "resumed", "held", "published")  # the entries that show who ran a release
+_ACTS = (*_RUNNING, "charged", "approved", "recovered", "abandoned")
 
 
 @dataclass(frozen=True)
 class Approval:
     by: str
     at: datetime
+
+
+@dataclass(frozen=True)
+class Act:
+    """Something that an account did with a release."""
+
+    kind: str
+    account: str | None  # older entries have none
+    at: datetime
+    reason: str | None
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Act":
+        return cls(entry.kind, entry.body.get("account", entry.body.get("by")), entry.at, entry.body.get("reason"))
 
 
 @dataclass(frozen=True)
@@ -33,7 +50,8 @@ class Release:
     name: str
     population: str  # the first that it was charged to
     created: datetime
-    cost: Cost
+    cost: Cost  # what counts against its populations
+    reserved: Cost  # the same, unless it was abandoned
     last_entry: Entry
     design: Mapping[str, Any] = field(default_factory=dict)
     version: str = ""
@@ -55,6 +73,8 @@ class Release:
     stop: Stop | None = None
     returned: bool = False
     recovery: str | None = None  # the reason given, if this ledger learnt of the release from a store
+    abandonment: Act | None = None
+    acts: tuple[Act, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -66,7 +86,13 @@ class Release:
 
     @property
     def awaits_approval(self) -> bool:
-        return self.held_for is not None and self.approval is None
+        return self.held_for is not None and self.approval is None and self.abandonment is None
+
+    @property
+    def run_by(self) -> str:
+        """The accounts that began, resumed or finished it. Empty if none is on record."""
+        accounts = dict.fromkeys(act.account for act in self.acts if act.kind in _RUNNING)
+        return ", ".join(account or "unknown" for account in accounts) if any(accounts) else ""
 
     @property
     def status(self) -> Status:
@@ -74,6 +100,8 @@ class Release:
             return "published" if self.recovery is None else "recovered"
         if self.returned:
             return "returned"
+        if self.abandonment:
+            return "abandoned"
         if self.faults:
             return "failed"
         if self.awaits_approval:
@@ -137,11 +165,14 @@ class History:
         elif release_id is not None:
             if entry.kind in ("reserved", "recovered") and release_id not in self.releases:
                 cost = Cost.from_json(body["cost"])
-                self.releases[release_id] = Release(release_id, body["name"], body["population"], entry.at, cost, entry)
+                name, population = body["name"], body["population"]
+                self.releases[release_id] = Release(release_id, name, population, entry.at, cost, cost, entry)
             if "cap" in body and body["population"] not in self.populations_of(release_id):
                 self.charges.append(Charge(entry, Standing.from_terms(body), release_id))
             release = self.releases[release_id]
-            self.releases[release_id] = replace(release, last_entry=entry, **_changes(release, entry))
+            is_act = entry.kind in _ACTS and (entry.kind != "resumed" or release.unfinished)
+            acts = (*release.acts, Act.of(entry)) if is_act else release.acts
+            self.releases[release_id] = replace(release, last_entry=entry, acts=acts, **_changes(release, entry))
         else:
             raise _unknown(entry)
         self.last = entry
@@ -179,8 +210,11 @@ def _changes(release: Release, entry: Entry) -> dict[str, Any]:
             return {"stop": Stop(body["reason"], body["transient"])}
         case "returned":
             return {"returned": True, "stop": Stop(body["reason"], transient=False)}
+        case "abandoned":
+            return {"abandonment": Act.of(entry), "cost": Cost.from_json(body["cost"])}
         case "recovered":
             found = {"publications": {body["location"]: body["manifest"]}, "recovery": body["reason"]}
+            found |= {"cost": release.reserved, "abandonment": None}  # all of its noise was drawn after all
             # Without its noise and its sets it cannot be gone on with, so no later run may take it for its own.
             return found | {"destination": body["destination"], "returned": False, "fingerprint": None}
     raise _unknown(entry)

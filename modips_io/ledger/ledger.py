@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 
 from modips_engine.boundary.rows import Confidential
 from modips_engine.errors import BudgetError, InputError
+from modips_io.ledger.abandonment import abandon
 from modips_io.ledger.accounting import Cap, Cost, Standing
 from modips_io.ledger.admission import Busy, Request, admit, resume
 from modips_io.ledger.book import Book, Transaction, current_user
+from modips_io.ledger.cautions import cap_warnings, familiar_source
 from modips_io.ledger.database import Database, ledger_url
 from modips_io.ledger.evidence import note_populations, stored_releases
-from modips_io.ledger.fingerprint import Fingerprint, fingerprint, place_hash
+from modips_io.ledger.fingerprint import fingerprint, place_hash
 from modips_io.ledger.history import History, Release, Stop
 from modips_io.ledger.locks import try_lock, wait_for_lock
 from modips_io.ledger.recovery import recover
@@ -66,12 +68,12 @@ class Ledger:
         mark, place = fingerprint(key, spec.name, spec.design, data), place_hash(key, spec.source)
         flow_run = flow_run and without_login(flow_run)
         request = Request(spec.name, spec.design, cost, terms, store, mark, place, again, flow_run)
-        familiar = _familiar_source(self.history(), terms.population, place, mark)
+        familiar = familiar_source(self.history(), terms.population, place, mark)
         with ExitStack() as locks:
             release, standing = self._admitted(request, locks, on_wait)
             with self._running(release, standing) as run:
                 near = standing.nearness(cost)
-                run.near_cap, run.warnings = near is not None, familiar + _cap_warnings(terms, standing, near)
+                run.near_cap, run.warnings = near is not None, familiar + cap_warnings(terms, standing, near)
                 if len(populations := self.book.history().populations_of(release.id)) > 1:
                     note_populations(store, release.name, release.id, populations)
                 if release.population != terms.population:
@@ -84,14 +86,15 @@ class Ledger:
     @contextmanager
     def reopen(self, release_id: str) -> Iterator[Run]:
         """Hold a release by its id, once no other run does."""
-        if release_id not in self.book.history().releases:
-            raise InputError(f"The ledger has no release '{release_id}'. `modips budget POPULATION` lists them.")
+        _require(self.book.history(), release_id)
         with ExitStack() as locks:
             if unlock := wait_for_lock(self.book.database, release_id):
                 locks.callback(unlock)
             with self.book.transaction() as transaction:
                 if transaction.history.releases[release_id].returned:
                     raise InputError(f"Release {release_id} ended before it drew any noise, and does not exist.")
+                if transaction.history.releases[release_id].abandonment:
+                    raise InputError(f"Release {release_id} was abandoned for good. `modips release` makes a new one.")
                 release = resume(transaction, release_id, None, {})
                 standing = transaction.history.standing(release.population)
             assert standing is not None
@@ -122,7 +125,7 @@ class Ledger:
         after, refusal = before.plus(cost), before.refusal(cost, terms.neighbours, terms.unit)
         near = None if refusal else after.nearness(cost)
         place = place_hash(self.book.fingerprint_key(), spec.source)
-        warnings = _familiar_source(self.history(), terms.population, place) + _cap_warnings(terms, before, near)
+        warnings = familiar_source(self.history(), terms.population, place) + cap_warnings(terms, before, near)
         return Preview(before, after, str(refusal) if refusal else None, warnings)
 
     def set_cap(self, population: str, epsilon: Decimal | None, delta: Decimal | None, reason: str) -> Standing:
@@ -151,6 +154,15 @@ class Ledger:
         if not reason.strip():
             raise InputError(_NO_REASON)
         return recover(self.book, store, spec.name, _terms(spec), reason)
+
+    def abandon(self, release_id: str, reason: str) -> Release:
+        if not reason.strip():
+            raise InputError(_NO_REASON)
+        _require(self.history(), release_id)
+        with ExitStack() as locks:
+            if not self._lock(release_id, locks):
+                raise InputError(f"A live run holds release {release_id}. Let it end, or stop it, and try again.")
+            return abandon(self.book, release_id, reason)
 
     def _admitted(
         self, request: Request, locks: ExitStack, on_wait: Callable[[], None] | None
@@ -198,6 +210,11 @@ def _terms(spec: "Spec") -> Standing:
     return Standing.of(spec.budget.population, Cap(spec.budget.epsilon, spec.budget.delta), spec.privacy)
 
 
+def _require(history: History, release_id: str) -> None:
+    if release_id not in history.releases:
+        raise InputError(f"The ledger has no release '{release_id}'. `modips budget POPULATION` lists them.")
+
+
 def _known(history: History, population: str) -> Standing:
     if standing := history.standing(population):
         return standing
@@ -205,34 +222,3 @@ def _known(history: History, population: str) -> Standing:
         f"The ledger has no population '{population}'. `modips budget` lists them; "
         "a new one gets its cap from the spec of its first release."
     )
-
-
-def _familiar_source(history: History, population: str, place: str, mark: Fingerprint | None = None) -> list[str]:
-    """A warning, if a population is new and its source is not. It does not say whether the place or the rows tell."""
-
-    def shares_it(old: Release) -> bool:
-        same_rows = mark is not None and (
-            old.marks.get("rows") == mark.rows or old.fingerprint == mark.renamed(old.name)
-        )
-        return not old.returned and (same_rows or old.marks.get("place") == place)
-
-    if history.standing(population):
-        return []
-    known = sorted(
-        {name for old in filter(shares_it, history.releases.values()) for name in history.populations_of(old.id)}
-    )
-    return [
-        f"Population '{population}' is new and gets a cap of its own, but its source has been released under "
-        f"population '{name}'. If they are the same people, set `budget.population` to '{name}'."
-        for name in known
-    ]
-
-
-def _cap_warnings(stated: Standing, standing: Standing, near: str | None) -> list[str]:
-    warnings = []
-    if stated.cap != standing.cap:
-        warnings.append(
-            f"The spec's cap ({stated.cap}) is not the one that holds for population '{standing.population}' "
-            f"({standing.cap}). Only `modips budget set` changes a cap."
-        )
-    return [*warnings, near] if near else warnings

@@ -8,7 +8,7 @@ from typing import Any
 from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.errors import InputError, OutputError
 from modips_io.ledger.accounting import Cost, Standing
-from modips_io.ledger.book import Book, current_user
+from modips_io.ledger.book import Book
 from modips_io.ledger.evidence import Stored, stored_releases
 from modips_io.ledger.history import History
 from modips_io.store import Store
@@ -20,7 +20,7 @@ def recover(book: Book, store: Store, name: str, stated: Standing, reason: str) 
     """Charge the store's releases of this name or this population that the ledger lacks, whatever the cap."""
     ours = [each for each in stored_releases(store, book.history(), name) if each.concerns(name, stated.population)]
     manifests = {found.id: _read_manifest(store, found) for found in ours if found.manifest is not None}
-    why, charged = {"reason": reason, "by": current_user()}, []
+    why, charged = {"reason": reason}, []
     with book.transaction() as transaction:
         history = transaction.history
         for found in (each for each in ours if each.is_missing(history, stated.population)):

@@ -68,7 +68,7 @@ class Run:
             if release.approval is None:
                 if release.status != "held":
                     raise InputError(f"Release {release.id} is not held for approval: its status is {release.status}.")
-                transaction.append("approved", release.id, {"by": by or current_user(), "account": current_user()})
+                transaction.append("approved", release.id, {"by": by or current_user()})
 
     def record_publication(self, location: str, manifest: str) -> None:
         with self._holding() as (transaction, release):
@@ -88,7 +88,7 @@ class Run:
             release = transaction.history.releases[self.release_id]
             if release.returned:
                 raise BudgetError(f"The reservation of release {release.id} was given back. Run the command again.")
-            if self._closed or release.holder != self.holder:
+            if self._closed or release.abandonment or release.holder != self.holder:
                 raise ServiceError(f"This run no longer holds release {release.id}. Run the command again.")
             yield transaction, release
 

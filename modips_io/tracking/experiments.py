@@ -108,6 +108,6 @@ def _saved_view() -> str:
             "compareRunCharts": charts,
             "compareRunSections": sections,
             "isAccordionReordered": True,
-            "selectedColumns": [*columns, "tags.`status`"],
+            "selectedColumns": [*columns, "tags.`status`", "tags.`run_by`"],
         }
     )

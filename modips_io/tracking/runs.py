@@ -15,7 +15,13 @@ KEY = "modips.key"
 ANCHOR = "modips.ledger_entry"
 
 _CURVE = 100  # how many runs back each run's chart of the running total reaches
-_STATUS = {"published": "FINISHED", "recovered": "FINISHED", "held": "SCHEDULED", "returned": "KILLED"}
+_STATUS = {
+    "published": "FINISHED",
+    "recovered": "FINISHED",
+    "held": "SCHEDULED",
+    "returned": "KILLED",
+    "abandoned": "KILLED",
+}
 
 Point = tuple[int, Mapping[str, float]]  # a step, and the metrics at it
 
@@ -94,7 +100,7 @@ def _release(release: Release, charge: Charge, curve: list[Point]) -> TrackedRun
     currency = "rho" if release.cost.delta else "epsilon"
     metrics = {f"{currency}_by_stage/{stage}": float(part) for stage, part in release.split.items()}
     metrics |= release.utility or {}
-    published, approval = next(iter(release.publications.items()), None), release.approval
+    published, approval, ended = next(iter(release.publications.items()), None), release.approval, release.abandonment
     tags = {
         "release_id": release.id,
         "status": release.status,
@@ -103,6 +109,8 @@ def _release(release: Release, charge: Charge, curve: list[Point]) -> TrackedRun
         "supersedes": release.supersedes,
         "prefect_run": release.flow_run,
         "approved": f"{approval.by} at {approval.at:%Y-%m-%d %H:%M:%S} UTC" if approval else None,
+        "abandoned": f"{ended.account} at {ended.at:%Y-%m-%d %H:%M:%S} UTC" if ended else None,
+        "run_by": release.run_by,
         "first_charged_to": release.population if release.population != charge.terms.population else None,
         "reason": release.recovery or (None if published else _why_unpublished(release)),
     }
@@ -111,7 +119,9 @@ def _release(release: Release, charge: Charge, curve: list[Point]) -> TrackedRun
         metrics["validation_passed"] = float(passed)
         tags["validation"] = "passed" if passed else "failed"
     params = _params(release.name, charge, release.design, release.version, len(curve))
-    params |= _asked(release.cost, "" if cost else "requested_")
+    params |= _asked(release.cost, "" if cost else "requested_") | (
+        _asked(release.reserved, "requested_") if ended else {}
+    )
     if model := release.facts.get("model"):
         params["model"] = str(model)
     suffix = "" if release.status == "published" else f" ({release.status})"
@@ -133,6 +143,12 @@ def _refusal(charge: Charge, curve: list[Point]) -> TrackedRun:
     entry, body = charge.entry, charge.entry.body
     key = f"refusal-{entry.hash[:12]}"
     params = _params(body["name"], charge, body["design"], body["version"], len(curve))
+    tags = {
+        "status": "refused",
+        "reason": body["reason"],
+        "prefect_run": body["flow_run"],
+        "run_by": body.get("account"),
+    }
     return TrackedRun(
         population=charge.terms.population,
         key=key,
@@ -142,12 +158,14 @@ def _refusal(charge: Charge, curve: list[Point]) -> TrackedRun:
         ended=entry.at,
         params=params | _asked(Cost.from_json(body["cost"]), "requested_"),
         points=_points(curve, _spent(None)),
-        tags=_tags({"status": "refused", "reason": body["reason"], "prefect_run": body["flow_run"]}, key, entry),
+        tags=_tags(tags, key, entry),
         publication=None,
     )
 
 
 def _why_unpublished(release: Release) -> str | None:
+    if release.abandonment:
+        return release.abandonment.reason
     if release.faults:
         return " ".join(release.faults)
     return release.stop.reason if release.stop else None

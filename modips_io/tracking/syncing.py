@@ -40,8 +40,8 @@ def synchronize(client: Any, history: History, rebuild: bool = False) -> None:
             target = None
         elif copies and _to_leave(history, run, active):
             continue
-        else:  # a parameter cannot be changed, so a run with another one is replaced
-            target = next((old for old in active if _has_params_of(run, old)), None)
+        else:  # neither a parameter nor a point of a curve can be changed, so a run with another one is replaced
+            target = next((old for old in active if _can_become(run, old)), None)
         for old in active:
             if old is not target:
                 client.delete_run(old.info.run_id)
@@ -72,8 +72,10 @@ def _to_leave(history: History, run: TrackedRun, active: list[Any]) -> bool:
     return not active or active[0].data.tags.get(_DIGEST) == run.digest or _contradicts(history, run, active[0])
 
 
-def _has_params_of(run: TrackedRun, old: Any) -> bool:
-    return all(old.data.params.get(name, value) == value for name, value in run.params.items())
+def _can_become(run: TrackedRun, old: Any) -> bool:
+    total = run.metrics["cumulative_epsilon"]
+    same_curve = _agree(total, old.data.metrics.get("cumulative_epsilon", total))
+    return same_curve and all(old.data.params.get(name, value) == value for name, value in run.params.items())
 
 
 def _contradicts(history: History, run: TrackedRun, old: Any) -> bool:

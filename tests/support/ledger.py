@@ -73,6 +73,15 @@ def spend(ledger, spec, data=None, to=None, faults=(), **options):
     return run
 
 
+def stopped(ledger, spec, *costs, **options):
+    """A run that is interrupted after it has committed outcomes of these costs."""
+    with pytest.raises(KeyboardInterrupt), begin(ledger, spec, **options) as run:
+        for number, cost in enumerate(costs):
+            run.commit(outcome(f"part {number}", cost))
+        raise KeyboardInterrupt
+    return run
+
+
 def publish_real(ledger, spec, data=None, to=None, **options):
     """A whole release, by the engine's stages and the real writers. Gives its location."""
     from modips_io.release.assembly import assemble

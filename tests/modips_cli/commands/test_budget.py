@@ -1,11 +1,13 @@
 import json
 import os
+from fractions import Fraction
 
 import pytest
 
 from modips_io.ledger import open_ledger
+from modips_io.tracking import track
 from tests.support.cli import modips
-from tests.support.ledger import COLUMNS, spec, spend
+from tests.support.ledger import COLUMNS, publish_real, spec, spend, stopped, table
 
 
 @pytest.fixture
@@ -57,3 +59,42 @@ def test_recover_charges_a_new_ledger(spent, tmp_path):
     result = modips("budget", "recover", tmp_path / "spec.yaml", "--to", tmp_path / "out", "--reason", "disk failure")
     assert all(release_id in result.stdout for release_id in spent)
     assert modips("budget", "--json").json["populations"][0]["spent"] == 0.3
+
+
+def test_the_accounts_that_began_and_resumed_a_release_are_shown(ledger, mlflow_store):
+    os.environ["SUDO_USER"] = "ada"
+    stopped(ledger, spec(), Fraction(1, 100))
+    os.environ["SUDO_USER"] = "grace"
+    spend(ledger, spec())
+    track(ledger)
+    (release,) = modips("budget", "--json").json["populations"][0]["releases"]
+    acts = [(act["kind"], act["account"].partition("@")[0]) for act in release["acts"]]
+    assert acts == [("reserved", "ada"), ("resumed", "grace"), ("published", "grace")]
+    shown = modips("budget", "people").stdout
+    assert "ada@" in shown and "grace@" in shown
+    (run,) = mlflow_store.search_runs([mlflow_store.get_experiment_by_name("people").experiment_id])
+    assert run.data.tags["run_by"] == ", ".join(act["account"] for act in release["acts"][:2])
+
+
+def test_the_budget_the_audit_and_mlflow_agree_about_an_abandoned_release(ledger, mlflow_store):
+    release_id = stopped(ledger, spec("0.5"), Fraction(1, 8)).release_id
+    publish_real(ledger, spec("0.25"), table(1))
+    track(ledger)
+    os.environ["SUDO_USER"] = "ada"
+    assert modips("budget", "abandon", release_id).code == 2
+    assert "is charged ε = 0.125" in modips("budget", "abandon", release_id, "--reason", "the data changed").stdout
+
+    (people,) = modips("budget", "--json").json["populations"]
+    release = people["releases"][0]
+    assert (people["spent"], release["epsilon"], release["status"]) == (0.375, 0.125, "abandoned")
+    assert f"abandoned {release_id}: the data changed" in " ".join(modips("budget", "people").stdout.split())
+    assert modips("audit", "--json").json["differences"] == []
+    later, run = mlflow_store.search_runs([mlflow_store.get_experiment_by_name("people").experiment_id])
+    assert (run.info.status, run.data.metrics["epsilon"], run.data.params["requested_epsilon"]) == (
+        "KILLED",
+        0.125,
+        "0.5",
+    )
+    assert run.data.tags["abandoned"].startswith("ada@") and run.data.tags["reason"] == "the data changed"
+    curve = mlflow_store.get_metric_history(later.info.run_id, "cumulative_epsilon")
+    assert sorted((point.step, point.value) for point in curve) == [(1, 0.125), (2, 0.375)]

@@ -1,4 +1,4 @@
-"""`first-version/` holds a release that version 0.1.0 made, of invented rows. It is never made afresh."""
+"""`first-version/` holds a release that the first version made, of invented rows. It is never made afresh."""
 
 import shutil
 import sqlite3
@@ -46,7 +46,7 @@ def test_a_release_with_crowded_units_and_padded_ids_is_still_reused(folder, mon
     first, second = admitted(folder, slots), admitted(folder, slots)
     for run in (first, second):
         assert (run.release_id, run.reused, run.standing.spent, run.warnings) == (RELEASE, True, 1, [])
-    assert second.entries == first.entries
+    assert (second.entries, second.release.run_by) == (first.entries, "")
 
 
 def test_once_it_is_reused_regrouped_rows_are_another_release(folder):
