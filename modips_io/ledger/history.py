@@ -10,13 +10,30 @@ from modips_engine.errors import ServiceError
 from modips_io.ledger.accounting import Cost, Standing
 from modips_io.ledger.chain import Entry
 
-Status = Literal["running", "stopped", "returned", "failed", "held", "published", "recovered"]
+Status = Literal["running", "stopped", "returned", "failed", "held", "published", "recovered", "abandoned"]
+
+_RUNNING = ("reserved", "resumed", "held", "published")  # the entries that show who ran a release
+_ACTS = (*_RUNNING, "charged", "approved", "recovered", "abandoned")
 
 
 @dataclass(frozen=True)
 class Approval:
     by: str
     at: datetime
+
+
+@dataclass(frozen=True)
+class Act:
+    """Something that an account did with a release."""
+
+    kind: str
+    account: str | None  # older entries have none
+    at: datetime
+    reason: str | None
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Act":
+        return cls(entry.kind, entry.body.get("account", entry.body.get("by")), entry.at, entry.body.get("reason"))
 
 
 @dataclass(frozen=True)
@@ -33,13 +50,15 @@ class Release:
     name: str
     population: str  # the first that it was charged to
     created: datetime
-    cost: Cost
+    cost: Cost  # what counts against its populations
+    reserved: Cost  # the same, unless it was abandoned
     last_entry: Entry
     design: Mapping[str, Any] = field(default_factory=dict)
     version: str = ""
     destination: str = ""
     supersedes: str | None = None
     fingerprint: str | None = field(default=None, repr=False)
+    marks: Mapping[str, str] = field(default_factory=dict, repr=False)  # keyed hashes of its source
     again: bool = False
     flow_run: str | None = None
     holder: int = 0  # the entry by which the latest run took the release
@@ -54,14 +73,26 @@ class Release:
     stop: Stop | None = None
     returned: bool = False
     recovery: str | None = None  # the reason given, if this ledger learnt of the release from a store
+    abandonment: Act | None = None
+    acts: tuple[Act, ...] = ()
 
     @property
     def passed(self) -> bool:
         return self.utility is not None and not self.faults
 
     @property
+    def unfinished(self) -> bool:
+        return self.status in ("running", "stopped")
+
+    @property
     def awaits_approval(self) -> bool:
-        return self.held_for is not None and self.approval is None
+        return self.held_for is not None and self.approval is None and self.abandonment is None
+
+    @property
+    def run_by(self) -> str:
+        """The accounts that began, resumed or finished it. Empty if none is on record."""
+        accounts = dict.fromkeys(act.account for act in self.acts if act.kind in _RUNNING)
+        return ", ".join(account or "unknown" for account in accounts) if any(accounts) else ""
 
     @property
     def status(self) -> Status:
@@ -69,6 +100,8 @@ class Release:
             return "published" if self.recovery is None else "recovered"
         if self.returned:
             return "returned"
+        if self.abandonment:
+            return "abandoned"
         if self.faults:
             return "failed"
         if self.awaits_approval:
@@ -118,6 +151,11 @@ class History:
     def populations_of(self, release_id: str) -> list[str]:
         return [charge.terms.population for charge in self.charges if charge.release_id == release_id]
 
+    def knows(self, release_id: str) -> bool:
+        """A backup taken in mid-run has the reservation but lacks noise that is now public, so it does not count."""
+        release = self.releases.get(release_id)
+        return release is not None and (release.utility is not None or bool(release.publications))
+
     def add(self, entry: Entry) -> None:
         body, release_id = entry.body, entry.release_id
         if entry.kind == "cap":
@@ -127,11 +165,14 @@ class History:
         elif release_id is not None:
             if entry.kind in ("reserved", "recovered") and release_id not in self.releases:
                 cost = Cost.from_json(body["cost"])
-                self.releases[release_id] = Release(release_id, body["name"], body["population"], entry.at, cost, entry)
+                name, population = body["name"], body["population"]
+                self.releases[release_id] = Release(release_id, name, population, entry.at, cost, cost, entry)
             if "cap" in body and body["population"] not in self.populations_of(release_id):
                 self.charges.append(Charge(entry, Standing.from_terms(body), release_id))
             release = self.releases[release_id]
-            self.releases[release_id] = replace(release, last_entry=entry, **_changes(release, entry))
+            is_act = entry.kind in _ACTS and (entry.kind != "resumed" or release.unfinished)
+            acts = (*release.acts, Act.of(entry)) if is_act else release.acts
+            self.releases[release_id] = replace(release, last_entry=entry, acts=acts, **_changes(release, entry))
         else:
             raise _unknown(entry)
         self.last = entry
@@ -147,11 +188,12 @@ def _changes(release: Release, entry: Entry) -> dict[str, Any]:
     match entry.kind:
         case "reserved":
             names = ("design", "version", "destination", "supersedes", "fingerprint", "again", "flow_run")
-            return {name: body[name] for name in names} | {"holder": entry.number}
+            return {name: body[name] for name in names} | {"holder": entry.number, "marks": body.get("marks", {})}
         case "charged":
             return {}
         case "resumed":
-            return {"holder": entry.number, "stop": None, "flow_run": body["flow_run"] or release.flow_run}
+            taken = {"holder": entry.number, "stop": None, "flow_run": body["flow_run"] or release.flow_run}
+            return taken | {"marks": body.get("marks", release.marks)}
         case "outcome":
             return {"outcomes": {**release.outcomes, body["key"]: (body["stage"], Fraction(body["cost"]))}}
         case "sets":
@@ -168,8 +210,11 @@ def _changes(release: Release, entry: Entry) -> dict[str, Any]:
             return {"stop": Stop(body["reason"], body["transient"])}
         case "returned":
             return {"returned": True, "stop": Stop(body["reason"], transient=False)}
+        case "abandoned":
+            return {"abandonment": Act.of(entry), "cost": Cost.from_json(body["cost"])}
         case "recovered":
             found = {"publications": {body["location"]: body["manifest"]}, "recovery": body["reason"]}
+            found |= {"cost": release.reserved, "abandonment": None}  # all of its noise was drawn after all
             # Without its noise and its sets it cannot be gone on with, so no later run may take it for its own.
             return found | {"destination": body["destination"], "returned": False, "fingerprint": None}
     raise _unknown(entry)
