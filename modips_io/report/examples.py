@@ -2,20 +2,20 @@
 
 import json
 
-from modips_engine.domain.columns import Column
 from modips_io.release.manifest import Manifest
 from modips_io.release.sets import stored_levels
+from modips_io.report.subjects import example_column
 
 
 def subject(manifest: Manifest) -> str:
-    name, column = _chosen(manifest)
+    name, column = example_column(manifest)
     if column.numeric:
         return f"the mean of {name}" + (", in days since 1970" if column.type == "date" else "")
     return f"the share of rows whose {name} is {stored_levels(column)[0]}"
 
 
 def python_example(manifest: Manifest) -> str:
-    name, column = _chosen(manifest)
+    name, column = example_column(manifest)
     values = f"s[{name!r}].dropna()"
     if column.type == "date":
         values += '.astype("datetime64[s]").astype("int64") / 86400'
@@ -36,7 +36,7 @@ def python_example(manifest: Manifest) -> str:
 
 
 def r_example(manifest: Manifest) -> str:
-    name, column = _chosen(manifest)
+    name, column = example_column(manifest)
     values = f"arrow::read_parquet(f)[[{_in_r(name)}]]"
     if not column.numeric:
         values += f" == {_in_r(stored_levels(column)[0])}"
@@ -57,14 +57,6 @@ def r_example(manifest: Manifest) -> str:
         "mean(q) + c(0, -1, 1) * qt(0.975, df) * sqrt(W + B / m)",
     ]
     return "\n".join(lines)
-
-
-def _chosen(manifest: Manifest) -> tuple[str, Column]:
-    """A number if there is one, else a column of levels, else a date."""
-    return min(
-        manifest.domain.items(),
-        key=lambda item: (item[1].type == "date", item[0] == manifest.weight, not item[1].numeric),
-    )
 
 
 def _in_r(value: object) -> str:

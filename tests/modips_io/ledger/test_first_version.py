@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from modips_io.workers.source import read_shards
 
 from modips_engine.families.base import unwatched
 from modips_io.ledger import open_ledger
@@ -13,7 +14,6 @@ from modips_io.sources import open_source
 from modips_io.spec import load_spec
 from modips_io.store import open_store
 from modips_io.workers.pool import threads
-from modips_io.workers.source import read_shards
 
 RELEASE = "20261223-155433-79bc47"
 
