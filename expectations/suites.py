@@ -13,7 +13,7 @@ from great_expectations.validator.validator import Validator
 from numpy.typing import NDArray
 
 from modips_engine.domain.columns import Column
-from modips_engine.domain.table import Table
+from modips_engine.domain.table import Table, nearest_values
 
 Flag = Callable[[Table], NDArray[np.bool_]]  # the rows of a batch that have some fault
 
@@ -52,7 +52,7 @@ def domain_expectations(columns: Mapping[str, Column]) -> list[Any]:
     expectations = []
     for name, column in columns.items():
         kind = "bounds" if column.numeric else "levels"
-        top = len(column.categories) - 1 + column.nullable
+        top = len(column.categories) - 1 + len(column.kinds)
         low, high = (column.lower, column.upper) if column.numeric else (0, top)
         fault = f"column '{name}' has a value outside its {kind}"
         fault += "" if column.nullable else ", or a missing one"
@@ -61,7 +61,8 @@ def domain_expectations(columns: Mapping[str, Column]) -> list[Any]:
             for expect in (gxe.ExpectColumnMinToBeBetween, gxe.ExpectColumnMaxToBeBetween)
         ]
         if column.numeric and column.per_unit:
-            expectations.append(never(f"{_key(name)} is off its grid", f"column '{name}' has too many decimals"))
+            fault = "a value between its steps" if column.step else "too many decimals"
+            expectations.append(never(f"{_key(name)} is off its grid", f"column '{name}' has {fault}"))
     return expectations
 
 
@@ -85,6 +86,8 @@ def _as_seen(batch: Table, columns: Mapping[str, Column], flags: Mapping[str, Fl
             cells = np.where(missing, column.lower if column.nullable else np.inf, cells)
         if column.numeric and column.per_unit:
             nearest = np.rint(cells) if column.per_unit == 1 else np.rint(cells * column.per_unit) / column.per_unit
+            if column.step:
+                nearest = nearest_values(cells, column.lower, column.upper, column.per_unit, column.stride)
             raised[f"{_key(name)} is off its grid"] = nearest != cells
         values[_key(name)] = cells
     return values | {key: flag.view(np.uint8) for key, flag in raised.items()}

@@ -2,11 +2,12 @@
 
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.domain.columns import Column
 from modips_engine.domain.rules import Rule
+from modips_engine.domain.totals import Totals, keyed_by_level, total_faults
 from modips_engine.errors import InputError
 from modips_engine.families.base import Family, Target, faults_at
 from modips_engine.families.catalogue import DEFAULT_MODEL, Models
@@ -28,6 +29,7 @@ class Design(Settings):
     preserve: tuple[tuple[str, ...], ...] = ()
     rules: tuple[Rule, ...] = ()
     weight: str | None = None
+    totals: Totals = Field({}, description="Public counts by level, to which each set's weights are raked.")
 
     @property
     def target(self) -> Target:
@@ -50,6 +52,11 @@ class Design(Settings):
     def sources(self) -> dict[str, str]:
         """The SHA-256 of the source of each of the user's own models."""
         return {name: digest for family in self.candidates for name, digest in family.sources.items()}
+
+    @field_validator("totals")
+    @classmethod
+    def _keyed_by_level(cls, totals: Totals, info: ValidationInfo) -> Totals:
+        return keyed_by_level(totals, info.data.get("columns", {}))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -78,6 +85,7 @@ class Design(Settings):
             weight = self.columns.get(self.weight)
             if weight is None or weight.type not in ("integer", "continuous") or weight.lower < 0:
                 faults.append("weight: name a listed integer or continuous column whose `min` is not negative")
+        faults += total_faults(self.totals, self.columns, self.weight)
         if self.privacy.neighbours == "replace":
             faults += [
                 f"columns.{name}.unknown: `drop` would make the row count private, which `neighbours: replace` "

@@ -1,4 +1,4 @@
-"""The cells of one column: its levels or its bins, and then missing."""
+"""The cells of one column: its levels or its bins, and then each kind of missing value."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from modips_engine.domain.table import kinds_of, missing_numbers
 
 Floats = NDArray[np.float64]
 
@@ -19,12 +21,13 @@ class Axis:
 
     name: str
     labels: tuple[str, ...]
-    nullable: bool
+    nullable: int  # how many cells at the end are for missing values
     lows: tuple[float, ...] = ()  # empty unless the column is numeric
     highs: tuple[float, ...] = ()
     per_unit: int | None = None
     parts: "Axis | None" = field(default=None, repr=False)  # the finer axis whose cells were merged into these
     groups: tuple[int, ...] = ()  # the cell in which each of those lies
+    stride: int = 1  # from one possible value to the next, in parts of `per_unit`
 
     @property
     def size(self) -> int:
@@ -43,7 +46,8 @@ class Axis:
             return values
         codes = _edges_reached(self.lows[1:], values).astype(np.min_scalar_type(self.size), copy=False)
         if self.nullable:
-            codes[np.isnan(values)] = self.size - 1
+            missing = np.isnan(values)
+            codes[missing] = np.minimum(kinds_of(values[missing]).astype(np.intp) + len(self.lows), self.size - 1)
         return codes
 
     def merge(self, codes: NDArray[Any]) -> NDArray[Any]:
@@ -60,21 +64,25 @@ class Axis:
         for label, group in zip(self.labels, groups, strict=True):
             members[group].append(label)
         labels = tuple((names or {}).get(group, " | ".join(cells)) for group, cells in enumerate(members))
-        return Axis(self.name, labels, self.nullable, parts=self, groups=tuple(groups))
+        missing = len(set(groups[self.size - self.nullable :]))
+        return Axis(self.name, labels, missing, parts=self, groups=tuple(groups))
 
     def values_at(self, codes: NDArray[Any], positions: Floats) -> NDArray[Any]:
         """A `Table` column with each row at a position in [0, 1) within its cell."""
         if not self.lows:
             return codes.astype(np.min_scalar_type(self.size))
-        lows, highs = np.append(self.lows, np.nan), np.append(self.highs, np.nan)
-        codes = codes.astype(np.intp, copy=False)
+        missing, codes = missing_numbers(np.arange(self.nullable)), codes.astype(np.intp, copy=False)
+        lows, highs = np.append(self.lows, missing), np.append(self.highs, missing)
         if not self.has_ranges:
             return lows.take(codes)
         if self.per_unit is None:
-            lows, highs = lows.take(codes), highs.take(codes)
-            return np.asarray(np.clip(lows * (1 - positions) + highs * positions, lows, highs))
-        first, last = np.rint(lows * self.per_unit).take(codes), np.rint(highs * self.per_unit).take(codes)
-        return np.asarray(np.minimum(first + np.floor(positions * (last - first + 1)), last) / self.per_unit)
+            low, high = lows.take(codes), highs.take(codes)
+            values = np.clip(low * (1 - positions) + high * positions, low, high)
+        else:
+            first, last = np.rint(lows * self.per_unit).take(codes), np.rint(highs * self.per_unit).take(codes)
+            steps = np.floor(positions * ((last - first) / self.stride + 1))
+            values = np.minimum(first + steps * self.stride, last) / self.per_unit
+        return np.where(codes < len(self.lows), values, lows.take(codes)) if self.nullable > 1 else np.asarray(values)
 
 
 def _edges_reached(edges: Sequence[float], values: Floats) -> NDArray[Any]:

@@ -18,13 +18,13 @@ def public_axis(name: str, column: Column) -> Axis:
     """The levels, the spec's bins, or else round bins of equal width. It costs nothing."""
     if not column.numeric:
         levels = [str(level).lower() if column.type == "boolean" else str(level) for level in column.categories]
-        return Axis(name, (*levels, *[MISSING_LABEL] * column.nullable), column.nullable)
+        return Axis(name, (*levels, *_missing_labels(column)), len(column.kinds))
     if column.bins:
         return binned_axis(name, column, [as_number(edge) for edge in column.bins[1:-1]])
     span = column.upper - column.lower
-    if column.per_unit and span * column.per_unit < _FEW_VALUES:
+    if column.per_unit and span * column.per_unit / column.stride < _FEW_VALUES:
         first = math.floor(column.lower * column.per_unit)
-        return binned_axis(name, column, (first + np.arange(_FEW_VALUES + 1)) / column.per_unit)
+        return binned_axis(name, column, (first + column.stride * np.arange(_FEW_VALUES + 1)) / column.per_unit)
     return binned_axis(name, column, round_steps(column.lower, column.upper, _DEFAULT_BINS))
 
 
@@ -46,8 +46,9 @@ def binned_axis(name: str, column: Column, cuts: Iterable[float]) -> Axis:
     lows = [least, *sorted(start for start in starts if least < start <= greatest)]
     highs = [*(value_before(column, low) for low in lows[1:]), greatest]
     labels = [_label(column, lows, highs, index) for index in range(len(lows))]
+    labels += _missing_labels(column)
     return Axis(
-        name, (*labels, *[MISSING_LABEL] * column.nullable), column.nullable, tuple(lows), tuple(highs), column.per_unit
+        name, tuple(labels), len(column.kinds), tuple(lows), tuple(highs), column.per_unit, stride=column.stride
     )
 
 
@@ -56,14 +57,19 @@ def value_from(column: Column, number: float) -> float:
     if column.per_unit is None:
         return number + 0.0
     nearest = round(number * column.per_unit)
-    return (nearest + (nearest / column.per_unit < number)) / column.per_unit
+    least = nearest + (nearest / column.per_unit < number)
+    return (least + (round(column.lower * column.per_unit) - least) % column.stride) / column.per_unit
 
 
 def value_before(column: Column, number: float) -> float:
     """The greatest possible value below `number`, bounds aside."""
     if column.per_unit is None:
         return math.nextafter(number, -math.inf) + 0.0
-    return (round(value_from(column, number) * column.per_unit) - 1) / column.per_unit
+    return (round(value_from(column, number) * column.per_unit) - column.stride) / column.per_unit
+
+
+def _missing_labels(column: Column) -> list[str]:
+    return [f"(missing: {kind})" if kind else MISSING_LABEL for kind in column.kinds]
 
 
 def _label(column: Column, lows: Sequence[float], highs: Sequence[float], index: int) -> str:

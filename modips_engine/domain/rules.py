@@ -26,18 +26,23 @@ Condition = Annotated[tuple[Choice, ...], BeforeValidator(lambda one: one if isi
 
 
 class Rule(Settings):
-    """A row that meets all of `when` meets all of `then`; or one column is strictly `less` than another."""
+    """A row that meets all of `when` meets all of `then`; or one column is `less` than another, or `at_most` it."""
 
     when: dict[str, Condition] | None = None
     then: dict[str, Condition] | None = None
     less: tuple[str, str] | None = None
+    at_most: tuple[str, str] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        given = (bool(self.when), bool(self.then), bool(self.less))
-        if given not in ((True, True, False), (False, False, True)):
-            raise ValueError("a rule has either `when` and `then`, or `less`")
+        if bool(self.when) != bool(self.then) or bool(self.when) + bool(self.less) + bool(self.at_most) != 1:
+            raise ValueError("a rule has either `when` and `then`, or `less`, or `at_most`")
         return self
+
+    @property
+    def order(self) -> tuple[str, str] | None:
+        """The smaller column and the larger."""
+        return self.less or self.at_most
 
     @property
     def conditions(self) -> list[tuple[str, tuple[Choice, ...]]]:
@@ -45,24 +50,27 @@ class Rule(Settings):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.less or tuple(dict.fromkeys(name for name, _ in self.conditions))
+        return self.order or tuple(dict.fromkeys(name for name, _ in self.conditions))
 
     def faults(self, columns: Mapping[str, Column]) -> list[str]:
         if absent := [name for name in self.names if name not in columns]:
             return [f"'{name}' is not listed under `columns`" for name in absent]
-        if self.less:
-            small, large = (columns[name] for name in self.less)
+        if self.order:
+            small, large = (columns[name] for name in self.order)
             comparable = small.numeric and large.numeric and (small.type == "date") == (large.type == "date")
-            if self.less[0] == self.less[1] or not comparable:
-                return ["`less` needs two different columns, both numbers or both dates"]
+            if self.order[0] == self.order[1] or not comparable:
+                return [
+                    f"`{'less' if self.less else 'at_most'}` needs two different columns, both numbers or both dates"
+                ]
         found = [(name, _fault(choice, columns[name])) for name, choices in self.conditions for choice in choices]
         found += [(name, "is given no value") for name, choices in self.conditions if not choices]
         return [f"'{name}' {fault}" for name, fault in found if fault]
 
     def broken(self, table: Table, columns: Mapping[str, Column]) -> NDArray[np.bool_]:
         """Which rows break the rule."""
-        if self.less:
-            return np.asarray(table[self.less[0]] >= table[self.less[1]])
+        if self.order:
+            small, large = (table[name] for name in self.order)
+            return np.asarray(small >= large if self.less else small > large)
 
         def meet_all(conditions: Mapping[str, tuple[Choice, ...]] | None) -> NDArray[np.bool_]:
             met = [meets(table[name], choices, columns[name]) for name, choices in (conditions or {}).items()]
@@ -94,7 +102,7 @@ def _number(value: float | str | datetime.date) -> float:
 def _codes(choice: Choice, column: Column) -> list[int]:
     levels = column.categories
     if choice is None:
-        return [len(levels)]
+        return [len(levels) + kind for kind in range(len(column.kinds))]
     if isinstance(choice, Range):
         [(low, high)] = spans((choice,))
         return [code for code, level in enumerate(levels) if not isinstance(level, str) and low <= level <= high]

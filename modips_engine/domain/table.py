@@ -7,13 +7,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_NAN = np.float64(np.nan).view(np.uint64)
+
+
+def missing_numbers(kinds: NDArray[Any]) -> NDArray[np.float64]:
+    return np.asarray(_NAN | kinds.astype(np.uint64)).view(np.float64)
+
+
+def kinds_of(missing: NDArray[np.float64]) -> NDArray[np.uint8]:
+    return missing.view(np.uint64).astype(np.uint8)
+
+
+def nearest_values(values: NDArray[Any], low: float, high: float, per_unit: int | None, stride: int) -> NDArray[Any]:
+    """Each number within the bounds and on their grid. Minus zero, which would hash as another value, becomes zero."""
+    values = np.clip(values, low, high)
+    if per_unit and stride > 1:
+        first, last = round(low * per_unit), round(high * per_unit)
+        steps = np.minimum(np.rint((values * per_unit - first) / stride), (last - first) // stride)
+        return np.asarray((first + steps * stride) / per_unit)
+    return np.asarray((np.rint(values * per_unit) / per_unit if per_unit else values) + 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """Columns of equal length, every value inside its column's domain.
 
     A categorical or boolean column holds small integers: the index of the level, or the number of levels for
-    missing. Any other holds float64, with NaN for missing and dates as days since 1970.
+    missing. Any other holds float64, with NaN for missing and dates as days since 1970. The code of a kind of missing
+    value is added to the number of levels, or lies in the NaN's last bits, as in Stata.
     """
 
     values: Mapping[str, NDArray[Any]] = field(repr=False)

@@ -19,12 +19,13 @@ from pydantic import BaseModel
 
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
-from modips_engine.domain.table import Table
+from modips_engine.domain.table import Table, kinds_of
 
 if TYPE_CHECKING:
     from modips_io.spec.source import SourceSettings
 
 _BLOCK = 2**15  # rows hashed at a time, which stay in the processor's cache
+_INFINITY = np.float64(np.inf).view(np.uint64)
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,8 +100,10 @@ def _row_sums(names: list[str], seed: int, table: Table) -> NDArray[np.uint64]:
     for start in range(0, len(table), _BLOCK):
         hashes = np.full(min(_BLOCK, len(table) - start), seed, np.uint64)
         for name in names:
-            values = np.add(table[name][start : start + _BLOCK], 0.0, dtype=np.float64)  # -0.0 becomes 0.0
-            values[np.isnan(values)] = np.inf  # NaN has many bit patterns, and no value is infinite
+            given = np.asarray(table[name][start : start + _BLOCK], np.float64)
+            values = given + 0.0  # -0.0 becomes 0.0
+            missing = np.isnan(values)  # of a NaN's many bit patterns only its kind counts, and no value is infinite
+            values.view(np.uint64)[missing] = _INFINITY | kinds_of(given[missing])
             hashes ^= values.view(np.uint64)
             _mix(hashes)
         first += int(hashes.sum())

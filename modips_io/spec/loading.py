@@ -20,7 +20,7 @@ from modips_io.spec.scalars import plain_data
 _MAX_BYTES = 8 * 2**20
 REVIEW_KEY = "review"
 _MOST_FAULTS = 60
-_NEED_ONLY_COLUMNS = (("rules",), ("preserve",), ("weight",))
+_NEED_ONLY_COLUMNS = (("rules",), ("preserve",), ("weight",), ("derived",))
 _RELATIVE_SQLITE = re.compile(r"^sqlite[^:]*:///(?![/$]|file:)")
 _UNREVIEWED = (
     "is still marked for review. What was read off the confidential rows would reveal them: "

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from modips_engine.design import Design
 from modips_engine.errors import InputError
 from modips_engine.settings import Settings
+from modips_io.release.about import About
 from modips_io.release.formats.limits import OutputFormat, format_faults
 from modips_io.spec.source import SourceSettings
 
@@ -98,6 +99,7 @@ class Spec(Design):
     accept: dict[Figure, Annotated[float, Field(ge=0, le=1)]] = Field({}, description="The most that may be published.")
     publish: Publish = Field(default_factory=Publish)
     schedule: Schedule = Field(default_factory=Schedule)
+    about: About | None = None
 
     @property
     def design(self) -> Design:

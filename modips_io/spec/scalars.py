@@ -35,7 +35,7 @@ def _scalar(text: str, path: KeyPath, root: Node) -> Any:
             return as_level(text)
         case ("columns", _, "missing"):
             return _BOOLEANS.get(text, as_level(text))
-        case ("columns", _, "labels", _):
+        case ("columns", _, "labels" | "missing", _) | ("about", _) | ("derived", _, "formula" | "label"):
             return text
         case ("rules", _, "when" | "then", name) | ("rules", _, "when" | "then", name, int()) if text not in _NULLS:
             kind = root.at("columns", name, "type")

@@ -60,6 +60,7 @@ class Encoder:
             self._ids.append(ids.filter(kept))
         for name, outcome in status.items():
             if outcome.max(initial=0) >= Status.EMPTY:
+                outcome[~kept & (outcome >= Status.EMPTY)] = Status.READ  # a row that is dropped stops nothing
                 self.findings.kinds[name].update(map(Status, np.unique(outcome[outcome >= Status.EMPTY]).tolist()))
         table = table.take(kept) if dropping else table
         for name in values:

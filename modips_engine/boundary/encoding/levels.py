@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,9 +21,11 @@ class Levels:
     def __init__(self, column: Column, notation: Notation) -> None:
         self._boolean = column.type == "boolean"
         own = {code(level): index for index, level in enumerate(column.categories)}
-        labels = [(code(label), own[code(level)]) for level, label in (column.labels or {}).items()]
-        self._exact = _unshared(labels) | own
-        self._loose = _unshared((loose_code(text), index) for text, index in own.items())
+        given = [(code(label), value) for value, label in (column.labels or {}).items()]
+        self.numbers = _unshared(given) if column.numeric else {}  # what a numeric column's labels stand for
+        labels = [(label, own[code(level)]) for label, level in given if not column.numeric]
+        self._exact: dict[str, int] = _unshared(labels) | own
+        self._loose: dict[str, int] = _unshared((loose_code(text), index) for text, index in own.items())
         self._file_labels = {code(value): code(label) for value, label in notation.labels.items()}
         # In a file that codes "1" as 0 and "2" as 1, or "No" as 1, a code must not be taken for a level.
         as_labels, as_codes = own.keys() & self._file_labels.values(), own.keys() & self._file_labels.keys()
@@ -56,7 +59,7 @@ class Levels:
         return self._loose.get(loose_code(key), np.nan)
 
 
-def _unshared(spellings: Iterable[tuple[str, int]]) -> dict[str, int]:
+def _unshared(spellings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     pairs = list(spellings)
     uses = Counter(spelling for spelling, _ in pairs)
     return {spelling: index for spelling, index in pairs if uses[spelling] == 1}

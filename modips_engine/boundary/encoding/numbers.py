@@ -1,6 +1,7 @@
 """Numbers written as text, with either decimal mark."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +25,13 @@ def read_numbers(text: pa.Array, column: Column, notation: Notation) -> Reading:
     if notation.decimal:
         return Reading.of(_with_mark(text, notation.decimal))
     return _with_either_mark(text, column, notation.separator)
+
+
+def scaled(values: NDArray[np.float64], column: Column) -> NDArray[np.float64]:
+    """Dividing by 10,000 gives the number that the digits spell, which multiplying by 0.0001 may miss."""
+    ratio = Fraction(str(column.scale or 1))
+    with np.errstate(over="ignore"):
+        return values if ratio == 1 else values * float(ratio.numerator) / float(ratio.denominator)
 
 
 def _with_either_mark(text: pa.Array, column: Column, separator: str | None) -> Reading:
@@ -73,5 +81,6 @@ def _with_mark(text: pa.Array, mark: str) -> NDArray[np.float64]:
 
 
 def _possible(values: NDArray[np.float64], column: Column) -> NDArray[np.bool_]:
+    values = scaled(values, column)
     inside = (column.lower <= values) & (values <= column.upper)
     return inside & (values == np.rint(values)) if column.type == "integer" else inside

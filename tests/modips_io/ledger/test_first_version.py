@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from modips_io.workers.source import read_shards
 
+from expectations.source import checked_source
 from modips_engine.families.base import unwatched
 from modips_io.ledger import open_ledger
 from modips_io.sources import open_source
@@ -30,7 +30,7 @@ def folder(home, tmp_path):
 def admitted(folder, slots=1):
     spec = load_spec(folder / "spec.yaml")
     with open_ledger() as ledger, threads(slots) as workers:
-        data = read_shards(workers, spec, open_source(spec), unwatched)
+        data = checked_source(workers, spec, open_source(spec), unwatched)
         with ledger.begin(spec, data, open_store(folder / "out")) as run:
             run.entries = ledger.history().last.number
             return run
@@ -42,7 +42,7 @@ def edit(file, old, new):
 
 @pytest.mark.parametrize("slots", [1, 3])
 def test_a_release_with_crowded_units_and_padded_ids_is_still_reused(folder, monkeypatch, slots):
-    monkeypatch.setattr("modips_io.workers.source._LEAST_ROWS", 1)
+    monkeypatch.setattr("modips_io.workers.shards._LEAST_ROWS", 1)
     first, second = admitted(folder, slots), admitted(folder, slots)
     for run in (first, second):
         assert (run.release_id, run.reused, run.standing.spent, run.warnings) == (RELEASE, True, 1, [])

@@ -5,8 +5,9 @@ such box cannot give a row that breaks a rule, so nothing is ever rejected or re
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -41,8 +42,9 @@ class Zeros:
                 column = layout.index[name]
                 outside = ~_cells_meeting(layout.axes[column], choices, target.columns[name])
                 boxes.append(when | {column: outside & when.get(column, True)})
-        for chain in _chains([rule.less for rule in target.rules if rule.less]):
-            boxes += _out_of_order(chain, target, layout)
+        strict = {rule.less for rule in target.rules if rule.less}
+        for chain in _chains([rule.order for rule in target.rules if rule.order]):
+            boxes += _out_of_order(chain, strict, target, layout)
         return cls(layout, [box for box in boxes if all(cells.any() for cells in box.values())])
 
     def possible_row(self, within: Box, masses: NDArray[Any] | None = None) -> dict[int, int] | None:
@@ -94,8 +96,8 @@ class Zeros:
 
 def premise(rule: Rule, target: Target, layout: Layout) -> Box:
     """The cells of the rows about which a rule says anything."""
-    if rule.less:
-        return {layout.index[name]: _present(layout.axes[layout.index[name]]) for name in rule.less}
+    if rule.order:
+        return {layout.index[name]: _present(layout.axes[layout.index[name]]) for name in rule.order}
     return {
         layout.index[name]: _cells_meeting(layout.axes[layout.index[name]], choices, target.columns[name])
         for name, choices in (rule.when or {}).items()
@@ -129,7 +131,7 @@ def _present(axis: Axis) -> Mask:
 
 
 def _chains(orders: Sequence[tuple[str, str]]) -> Iterator[tuple[str, ...]]:
-    """Every run a < b < ... that the `less` rules imply. One that comes back to its start is a cycle."""
+    """Every run a < b < ... that the `less` and `at_most` rules imply. One that comes back to its start is a cycle."""
     chains: list[tuple[str, ...]] = list(dict.fromkeys(orders))
     while chains:
         yield from chains
@@ -137,7 +139,9 @@ def _chains(orders: Sequence[tuple[str, str]]) -> Iterator[tuple[str, ...]]:
         chains = [(*chain, large) for chain in going_on for small, large in dict.fromkeys(orders) if small == chain[-1]]
 
 
-def _out_of_order(chain: tuple[str, ...], target: Target, layout: Layout) -> Iterator[Box]:
+def _out_of_order(
+    chain: tuple[str, ...], strict: Set[tuple[str, str]], target: Target, layout: Layout
+) -> Iterator[Box]:
     """The cells whose first column starts so high that the chain cannot end inside the last column's cell."""
     axes: Mapping[str, Axis] = {name: layout.axes[layout.index[name]] for name in chain}
     present = {layout.index[name]: _present(axis) for name, axis in axes.items()}
@@ -146,8 +150,8 @@ def _out_of_order(chain: tuple[str, ...], target: Target, layout: Layout) -> Ite
         return
     first, last = axes[chain[0]], axes[chain[-1]]
     for cell, value in enumerate(first.lows):
-        for name in chain[1:]:
-            value = value_from(target.columns[name], math.nextafter(value, math.inf))
+        for pair in pairwise(chain):
+            value = value_from(target.columns[pair[1]], math.nextafter(value, math.inf) if pair in strict else value)
         too_low = np.array([*last.highs, *[np.inf] * last.nullable]) < value
         from_here = _present(first) & (np.arange(first.size) >= cell)
         yield present | {layout.index[chain[0]]: from_here, layout.index[chain[-1]]: too_low}

@@ -1,7 +1,7 @@
 """What the families share whose form the spec gives: nothing to select, and one joint model of all the columns."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,3 +59,13 @@ def keeping_faults(family: str, target: Target, *, keeps_tables: bool) -> list[s
     if target.preserve and not keeps_tables:
         faults.append(f"preserve: the `{family}` family measures no tables; use `latent_class`")
     return faults
+
+
+def kind_faults(family: str, target: Target, names: Iterable[str]) -> list[str]:
+    """Faults for columns of which the family models only whether they are missing."""
+    return [
+        f"columns.{name}.missing: the `{family}` family cannot tell this column's kinds of missing value apart; "
+        "list the tokens without names, or use `latent_class`"
+        for name in names
+        if len(target.columns[name].kinds) > 1
+    ]

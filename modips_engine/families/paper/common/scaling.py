@@ -6,6 +6,7 @@ import numpy as np
 
 from modips_engine.boundary.queries.formula import Formula, column
 from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.table import nearest_values
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,8 @@ class Scale:
 
     def values(self, scaled: Floats) -> Floats:
         """The nearest values that the column can hold."""
-        values = self.middle + self.reach * scaled.clip(-1, 1)
-        if self.axis.per_unit:
-            values = np.rint(values * self.axis.per_unit) / self.axis.per_unit
-        return np.asarray(values.clip(self.axis.lows[0], self.axis.highs[-1]) + 0.0)
+        axis, values = self.axis, self.middle + self.reach * scaled.clip(-1, 1)
+        return nearest_values(values, axis.lows[0], axis.highs[-1], axis.per_unit, axis.stride)
 
 
 def presence(axis: Axis) -> Axis:

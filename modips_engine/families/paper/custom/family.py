@@ -13,7 +13,7 @@ from pydantic import Field, ValidationInfo, model_validator
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.errors import InputError
 from modips_engine.families.base import Step, Target
-from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults
+from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults, kind_faults
 from modips_engine.families.paper.custom.model import Guarded, OwnModel
 from modips_engine.families.paper.procedures.parametric import Parametric, Procedure
 
@@ -41,6 +41,7 @@ class Custom(Parametric, FixedForm):
             return (
                 self._form_faults()
                 or keeping_faults(self.family, target, keeps_tables=False)
+                or kind_faults(self.family, target, target.columns)
                 or super().faults(target)
                 or self._trial_faults(target)
             )

@@ -82,8 +82,9 @@ class _OwnRows:
 
         from modips_engine.boundary.encoding.encoder import encode
 
+        unscaled = {name: one.model_copy(update={"scale": None}) for name, one in self.guarded.columns.items()}
         try:
-            table = encode(pd.DataFrame(self.guarded.model.sample(self.theta, rows, rng)), self.guarded.columns)
+            table = encode(pd.DataFrame(self.guarded.model.sample(self.theta, rows, rng)), unscaled)
         except Exception as error:  # sanitized parameters are all that the code was given
             raise InputError(f"model.load: the model's `sample` failed with {type(error).__name__}: {error}") from error
         if len(table) != rows:

@@ -13,6 +13,7 @@ from modips_engine.boundary.queries import Counts
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Progress, Sanitized, Selected, Step, Target, faults_at
 from modips_engine.families.latent_class.family import LatentClass
+from modips_engine.families.paper.common.fixed_form import kind_faults
 from modips_engine.families.paper.common.sanitizer import Statistic
 from modips_engine.families.paper.common.scaling import presence
 from modips_engine.families.paper.custom.family import Custom
@@ -64,7 +65,7 @@ class Logistic(Parametric):
     def _column_faults(self, target: Target) -> list[str]:
         if self.outcome not in target.columns:
             return [f"model.outcome: '{self.outcome}' is not listed under `columns`"]
-        axis, faults = target.public_axes[self.outcome], []
+        axis, faults = target.public_axes[self.outcome], kind_faults(self.family, target, [self.outcome])
         if axis.size - axis.nullable != 2 or axis.lows != axis.highs:
             faults.append(f"model.outcome: '{self.outcome}' must have exactly two possible values")
         if len(target.columns) == 1:

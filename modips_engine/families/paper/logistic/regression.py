@@ -15,6 +15,7 @@ from modips_engine.boundary.queries import Products, Sums
 from modips_engine.boundary.queries.formula import Formula, cell, column, evaluate, lookup
 from modips_engine.boundary.queries.sums import STEPS
 from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.binning import MISSING_LABEL
 from modips_engine.domain.table import Table
 from modips_engine.families.paper.common.scaling import Scale
 from modips_engine.families.paper.procedures.grid import Box, Records
@@ -38,7 +39,7 @@ class Regression:
         for axis in self.predictors:
             if axis.lows:
                 units[axis.name] = Scale(axis).reach
-                shifts = axis.labels[-1:] if axis.nullable else ()
+                shifts: Sequence[str] = [MISSING_LABEL] if axis.nullable else []
             else:
                 shifts = axis.labels[1:]
             units |= {f"{axis.name}[{label}]": 1.0 for label in shifts}
@@ -59,7 +60,7 @@ class Regression:
         terms = [Formula("sum", (1,))]
         for axis in self.predictors:
             if axis.lows:
-                terms += [Scale(axis).scaled, *[np.isnan(column(axis.name))] * axis.nullable]
+                terms += [Scale(axis).scaled, *[np.isnan(column(axis.name))] * bool(axis.nullable)]
             else:
                 terms += [cell(axis) == level for level in range(1, axis.size)]
         return terms

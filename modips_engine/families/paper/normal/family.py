@@ -13,7 +13,7 @@ from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.axis import Floats
 from modips_engine.families.base import Step, Target
-from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults
+from modips_engine.families.paper.common.fixed_form import Fit, FixedForm, keeping_faults, kind_faults
 from modips_engine.families.paper.common.sanitizer import MAX_CELLS, Statistic
 from modips_engine.families.paper.common.scaling import Scale
 from modips_engine.families.paper.normal.likelihood import NormalLikelihood
@@ -59,6 +59,7 @@ class Normal(Parametric, FixedForm):
             faults.append("model.by: name each column once")
         others = {name: column for name, column in target.columns.items() if name not in self.by}
         faults += [f"model.by: '{name}' is not numeric, so list it here" for name, c in others.items() if not c.numeric]
+        faults += kind_faults(self.family, target, others)
         return faults or ([] if others else ["model: `normal` needs a numeric column outside `by`; use `multinomial`"])
 
     def _setting_faults(self, target: Target) -> list[str]:
