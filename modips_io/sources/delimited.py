@@ -35,8 +35,8 @@ _NO_SEPARATOR = "\x1f"  # for a file of one column, where a comma can only be a 
 _SEPARATOR_LINE = re.compile(r'"?sep=([\t!#-/:-@\[-`{-~])"?[,;\t ]*\n?', re.IGNORECASE)
 _CELLS = pa.dictionary(pa.int32(), pa.binary())
 _RAGGED = (
-    "a row has {} cells than the table has columns: the file is cut short, has a note below the table, "
-    "or has a separator in a cell that is not quoted; mend it, or set `source.separator`"
+    "a row has {} cells than the table has columns: the file is cut short, or has a separator in a cell that is not "
+    "quoted; mend it, set `source.separator`, or set `source.skip_footer` if it is a note or a total below the table"
 )
 
 

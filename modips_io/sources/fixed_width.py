@@ -8,12 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from modips_engine.domain.columns import Column
-from modips_engine.domain.spelling import locate
 from modips_io.sources.parts import Field, Opener, Part, Request, Rows
 from modips_io.sources.records import Records
 from modips_io.sources.text import Recoder, as_bytes, open_text, read_block, read_line
 
-_SHORT = "a line ends before its last column: the file is cut short or ragged; mend it, or check `source.positions`"
+_SHORT = (
+    "a line ends before its last column: the file is cut short or ragged; mend it, check `source.positions`, "
+    "or set `source.skip_footer` if it is a note or a total below the table"
+)
 
 
 def open_fixed_width(opener: Opener, request: Request) -> Part:
@@ -23,8 +25,7 @@ def open_fixed_width(opener: Opener, request: Request) -> Part:
 def _read(opener: Opener, request: Request, places: Sequence[int]) -> Iterator[Rows]:
     spans = list((request.settings.positions or {}).values())
     width, recoder = max(last for _, last in spans), Recoder(request)
-    by_place = {at[0]: name for name, at in locate(request.names, request.settings.positions or ()).items() if at}
-    columns = [request.columns.get(by_place.get(place, "")) for place in places]
+    columns = list(map(request.columns_at(request.settings.positions or ()).get, places))
     counts_empty = Records(request, list(request.settings.positions or ())).counts_empty
     done = request.settings.skip_rows or 0
     with open_text(opener, request) as stream:

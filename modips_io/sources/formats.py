@@ -15,6 +15,7 @@ _SIGNATURES: dict[bytes, Format] = {
     b"<stata_dta>": "stata",
     b"$FL2": "spss",
     b"$FL3": "spss",
+    b"\x1c\0\0\0\0\0\0\0ENCRYPTED": "spss",
     b"\0" * 12 + b"\xc2\xea\x81\x60": "sas7bdat",
     b"HEADER RECORD*******LIB": "xpt",
 }
@@ -25,6 +26,7 @@ _SUFFIXES: dict[str, Format] = {
     ".ods": "excel",
     ".dta": "stata",
     ".sav": "spss",
+    ".por": "spss",
     ".sas7bdat": "sas7bdat",
     ".xpt": "xpt",
 }
@@ -32,7 +34,10 @@ _SUFFIXES: dict[str, Format] = {
 
 def open_part(content: Content, request: Request) -> Part:
     """A format's library is imported only when a file needs it."""
-    match kind := _format_of(content, request):
+    kind = _format_of(content, request)
+    if request.settings.skip_footer and kind not in ("csv", "fixed", "excel"):
+        raise InputError("`source.skip_footer` applies only to text files and workbooks; delete the rows instead")
+    match kind:
         case "csv":
             from modips_io.sources.delimited import open_delimited
 
@@ -58,10 +63,11 @@ def open_part(content: Content, request: Request) -> Part:
 def _format_of(content: Content, request: Request) -> Format:
     """As the spec says, or else as the file's first bytes do, or else as its name does."""
     with content.stream() as stream:
-        start = stream.read(32)
+        start = stream.read(64)
     if not start:
         raise InputError(EMPTY)
     signed = next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None)
+    signed = "spss" if start[40:60] == b"ASCII SPSS PORT FILE" else signed
     suffix = PurePosixPath(content.name.lower().removesuffix(".gz")).suffix
     text: Format = "fixed" if request.settings.positions else "csv"
     return request.settings.format or signed or _SUFFIXES.get(suffix, text)

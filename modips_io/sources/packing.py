@@ -16,7 +16,7 @@ _MAX_IN_MEMORY = 2 * 2**30  # of a packed file that is not text
 _ALWAYS_ALLOWED = 128 * 2**20
 _MAX_RATIO = 200
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-_WORKBOOK_MARKERS = {"[Content_Types].xml", "content.xml"}
+_WORKBOOK_MARKERS = {"[Content_Types].xml", "content.xml", "META-INF/manifest.xml"}
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """What the reader of each format is given, and what it gives back."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import IO
@@ -8,6 +8,7 @@ from typing import IO
 import pyarrow as pa
 
 from modips_engine.domain.columns import Column
+from modips_engine.domain.spelling import locate
 from modips_engine.errors import InputError
 from modips_io.spec.source import SourceSettings
 
@@ -17,6 +18,7 @@ MAX_LINE_CHARACTERS = 4_000_000
 MAX_TITLE_ROWS = 100
 
 EMPTY = "is empty; give the file that holds the table"
+PASSWORD = "is protected by a password; save it without one"
 
 _BATCH_CELLS = 10_000_000
 
@@ -39,6 +41,10 @@ class Request:
         """The columns that the file itself must have."""
         return [name for name in self.names if name not in self.supplied]
 
+    def columns_at(self, header: Iterable[str]) -> dict[int, Column]:
+        """The spec's columns, by their places in a header."""
+        return {at[0]: self.columns[name] for name, at in locate(self.columns, header).items() if at}
+
     def fault(self, text: str, line: int | None = None) -> InputError:
         if line is None:
             return InputError(text)
@@ -52,7 +58,10 @@ class Field:
     name: str
     label: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)  # value labels, by code
+    missing: Mapping[str, str] = field(default_factory=dict)  # the labels of codes that it declares missing
     declares_missing: bool = False
+    dated: bool = False  # whether its format says that it holds dates
+    nested: bool = False  # whether its cells are lists or records
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Stata, SPSS and SAS files, with their labels. What a file declares missing is read as missing."""
+"""Stata, SPSS and SAS files, with their labels."""
 
 import codecs
 import io
@@ -6,33 +6,40 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import IO, Any
 
-import pyarrow as pa
-import pyreadstat
+from pyreadstat.pyreadstat import parser_entry_point  # `read_por` and `read_xport` cannot give the missing codes
 
-from modips_engine.domain.spelling import code
-from modips_io.sources.parts import Field, Opener, Part, Request, Rows, batch_rows, numbered
+from modips_engine.errors import InputError
+from modips_io.sources.parts import PASSWORD, Opener, Part, Request, Rows, batch_rows, numbered
 from modips_io.sources.records import Records
+from modips_io.sources.variables import Variable
 
-_READERS = {
-    "stata": pyreadstat.read_dta,
-    "spss": pyreadstat.read_sav,
-    "sas7bdat": pyreadstat.read_sas7bdat,
-    "xpt": pyreadstat.read_xport,
-}
+_PARSERS = {"stata": "dta", "spss": "sav/zsav", "sas7bdat": "sas7bdat", "xpt": "xport"}
 _ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}
 _CARD = 80  # a transport file is made of records of this size
 
 
 def open_statistical(kind: str, opener: Opener, request: Request) -> Part:
-    reader = partial(_READERS[kind], output_format="dict", encoding=_for_iconv(request.settings.encoding))
     with opener() as stream:
-        _, meta = reader(stream, metadataonly=True, **({} if kind == "xpt" else {"user_missing": True}))
+        start = stream.read(20)
+        if start[8:17] == b"ENCRYPTED":
+            raise InputError(PASSWORD)
+        stream.seek(0)
+        reader = partial(
+            parser_entry_point,
+            parser_format="por" if kind == "spss" and not start.startswith(b"$FL") else _PARSERS[kind],
+            output_format="dict",
+            encoding=_for_iconv(request.settings.encoding),
+            user_missing=True,
+            disable_datetime_conversion=True,
+        )
+        _, meta = reader(stream, metadataonly=True)
         if kind == "xpt":
             _check_whole(stream, meta)
             if set(meta.readstat_variable_types.values()) == {"string"}:  # so an empty row is blanks, as padding is
                 Records(request, meta.column_names).check_open_end(_last_follows_empty(stream, reader))
-    fields = [_field(name, meta) for name in meta.column_names]
-    return Part(fields, partial(_read, opener, reader, meta.column_names, meta.number_rows))
+    columns = request.columns_at(meta.column_names)
+    variables = [Variable(name, kind, meta, columns.get(at), request) for at, name in enumerate(meta.column_names)]
+    return Part([one.field for one in variables], partial(_read, opener, reader, variables, meta.number_rows))
 
 
 def _for_iconv(encoding: str | None) -> str | None:
@@ -41,19 +48,6 @@ def _for_iconv(encoding: str | None) -> str | None:
         return None
     name = codecs.lookup(encoding).name.replace("_", "-")
     return _ICONV_NAMES.get(name, name)
-
-
-def _field(name: str, meta: Any) -> Field:
-    ranges = [(span["lo"], span["hi"]) for span in meta.missing_ranges.get(name, ())]
-    text = meta.readstat_variable_types[name] == "string"
-
-    def is_missing(value: Any) -> bool:
-        # Stata and SAS write their missing codes as letters, also in a numeric column.
-        return isinstance(value, str) != text or any(low <= value <= high for low, high in ranges)
-
-    given = meta.variable_value_labels.get(name, {})
-    labels = {code(value): label for value, label in given.items() if not is_missing(value)}
-    return Field(name, meta.column_names_to_labels.get(name), labels, bool(ranges) or len(labels) < len(given))
 
 
 def _check_whole(stream: IO[bytes], meta: Any) -> None:
@@ -75,15 +69,15 @@ def _last_follows_empty(stream: IO[bytes], reader: Any) -> bool:
 
 
 def _read(
-    opener: Opener, reader: Any, names: Sequence[str], total: int | None, places: Sequence[int]
+    opener: Opener, reader: Any, variables: Sequence[Variable], total: int | None, places: Sequence[int]
 ) -> Iterator[Rows]:
-    wanted, done = [names[place] for place in places], 0
+    wanted, done = [variables[place] for place in places], 0
     size = batch_rows(len(wanted))
     with opener() as stream:
         while done != total:
             stream.seek(0)
-            data, _ = reader(stream, usecols=list(set(wanted)), row_offset=done, row_limit=size)
-            cells = [pa.array(data.get(name, ()), from_pandas=True) for name in wanted]
+            data, _ = reader(stream, usecols=list({one.field.name for one in wanted}), row_offset=done, row_limit=size)
+            cells = [one.cells(data.get(one.field.name, ())) for one in wanted]
             count = len(cells[0])
             yield Rows(cells, numbered(done, count), (done + count) / total if total and total > 0 else None)
             done += count

@@ -6,12 +6,14 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import IO
 
 import pyarrow as pa
 
 from modips_engine.domain.spelling import tidy
 from modips_engine.errors import InputError
+from modips_io.sources.footers import above_footer
 from modips_io.sources.parts import MAX_LINE_CHARACTERS, Opener, Request
 
 BLOCK_CHARACTERS = 2**24
@@ -39,7 +41,8 @@ def open_text(opener: Opener, request: Request) -> Iterator[IO[str]]:
         encoding = marked or stated or _unmarked_utf16(start)
         errors = "surrogateescape" if encoding in (None, "utf-8-sig") else "strict"
         try:
-            yield io.TextIOWrapper(stream, encoding or "utf-8", errors)
+            text = io.TextIOWrapper(stream, encoding or "utf-8", errors)
+            yield above_footer(text, partial(read_line, text), request) if request.settings.skip_footer else text
         except UnicodeError:
             raise InputError(f"is not {encoding} text throughout, or is cut short; check `source.encoding`") from None
 

@@ -10,7 +10,7 @@ from modips_io.sources.packing import Content
 
 _PACKING = "gz|gzip|zip"
 _FORMATS = (
-    "[cpst]sv|tab|txt|text|dat|asc|prn|fwf|xls[xmb]?|ods|dta|z?sav|sas7bdat|xpt|xport|parquet|parq|pqt?|feather|ftr|"
+    "[cpst]sv|tab|txt|text|dat|asc|prn|fwf|xls[xmb]?|ods|dta|z?sav|por|sas7bdat|xpt|xport|parquet|parq|pqt?|feather|ftr|"
     "arrow|ipc|snappy|zstd|lz4"
 )
 _COPY = re.compile(r"^copy of |([ _-]+copy( \d+)?| ?\(\d+\))+$", re.IGNORECASE)

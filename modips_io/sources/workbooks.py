@@ -1,5 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -7,15 +8,20 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any
 
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from modips_engine.boundary.encoding.arrays import spelled
 from modips_engine.domain.spelling import locate
 from modips_engine.errors import InputError
+from modips_io.sources.footers import without_footer
 from modips_io.sources.headers import header_of, header_rank, rows_above
 from modips_io.sources.packing import check_unpacked_size
-from modips_io.sources.parts import MAX_TITLE_ROWS, Field, Opener, Part, Request, Rows, batch_rows
+from modips_io.sources.parts import MAX_TITLE_ROWS, PASSWORD, Field, Opener, Part, Request, Rows, batch_rows
 from modips_io.sources.records import Records
+
+_MANIFEST = "META-INF/manifest.xml"  # of an OpenDocument file
+# The stream that holds an encrypted .xlsx; and the opening record of an .xls, followed by that of its password.
+_LOCKS = re.compile("EncryptedPackage".encode("utf-16-le") + rb"|(?s:\x09\x08\x10\0\0\x06\x05\0.{12}(\x86\0\0\0)?/\0)")
 
 
 @dataclass(frozen=True)
@@ -69,8 +75,19 @@ def _book(stream: IO[bytes]) -> CalamineWorkbook:
     stream.seek(0)
     try:
         return CalamineWorkbook.from_filelike(stream)
-    except PasswordError:
-        raise InputError("is protected by a password; save it without one") from None
+    except CalamineError:
+        if _is_locked(stream):
+            raise InputError(PASSWORD) from None
+        raise
+
+
+def _is_locked(stream: IO[bytes]) -> bool:
+    """Given a stream, the library tries each format in turn, and does not tell why they all failed."""
+    if zipfile.is_zipfile(stream):
+        with zipfile.ZipFile(stream) as archive:
+            return _MANIFEST in archive.namelist() and b"encryption-data" in archive.read(_MANIFEST)
+    stream.seek(0)
+    return bool(_LOCKS.search(stream.read()))
 
 
 def _sheet_names(book: CalamineWorkbook, request: Request) -> list[str]:
@@ -97,10 +114,14 @@ def _rows(sheet: Any, above: int) -> Iterator[tuple[int, list[Any]]]:
             yield line, margin + row
 
 
+def _is_filled(row: list[Any]) -> bool:
+    return any(str(cell).strip() for cell in row)
+
+
 def _records(rows: Iterator[tuple[int, list[Any]]], records: Records) -> Iterator[tuple[int, list[Any]]]:
     empty_kept = follows_empty = False
     for line, row in rows:
-        if filled := any(str(cell).strip() for cell in row):
+        if filled := _is_filled(row):
             records.check_filled(row, line)
         follows_empty, empty_kept = empty_kept, not filled and records.counts_empty(line)
         if filled or empty_kept:
@@ -111,7 +132,8 @@ def _records(rows: Iterator[tuple[int, list[Any]]], records: Records) -> Iterato
 def _read(opener: Opener, request: Request, chosen: _Sheet, places: Sequence[int]) -> Iterator[Rows]:
     with opener() as stream:
         sheet = _book(stream).get_sheet_by_name(chosen.name)
-    records = _records(_rows(sheet, chosen.above), Records(request, chosen.header))
+    rows = without_footer(_rows(sheet, chosen.above), request, lambda row: _is_filled(row[1]))
+    records = _records(rows, Records(request, chosen.header))
     while batch := list(islice(records, batch_rows(len(chosen.header)) // 10)):
         cells = [
             spelled((row[place] if place < len(row) else None for _, row in batch), request.settings.decimal_mark)

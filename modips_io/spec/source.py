@@ -15,7 +15,7 @@ from modips_engine.settings import Settings
 Format = Literal["csv", "fixed", "excel", "stata", "spss", "sas7bdat", "xpt", "parquet", "feather"]
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
-_ONLY_FOR_FILES = "format member encoding separator multiline names positions sheet skip_rows empty_rows"
+_ONLY_FOR_FILES = "format member encoding separator multiline names positions sheet skip_rows skip_footer empty_rows"
 
 
 def _date_format(pattern: str) -> str:
@@ -46,6 +46,7 @@ class SourceSettings(Settings):
     separator: str | None = None
     multiline: bool | None = Field(None, description="Whether a quoted cell may hold lines that look like rows.")
     skip_rows: int | None = Field(None, ge=0, le=10_000, description="How many rows stand above the table.")
+    skip_footer: int | None = Field(None, ge=0, le=10_000, description="How many filled rows stand below the table.")
     names: tuple[str, ...] | None = Field(None, min_length=1, description="All columns of a file with no header.")
     positions: dict[str, tuple[int, int]] | None = Field(None, description="First and last character, from 1.")
     empty_rows: Literal["skip", "keep"] | None = Field(None, description="Whether a row of empty cells is a record.")

@@ -4,6 +4,8 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 import xlwt
@@ -135,3 +137,32 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "data.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(130 * 2**20))
     assert "200 times" in refusal(tmp_path, None, PLAIN, path="data.xlsx")
+
+
+def locked(folder, kind):
+    """A file with the marks that its program leaves when it encrypts one."""
+    if kind == "sav":
+        return b"\x1c" + bytes(7) + b"ENCRYPTEDSAV\x15" + bytes(15) + random.Random(0).randbytes(400)
+    if kind == "ods":
+        with zipfile.ZipFile(folder / "locked", "w") as archive:
+            archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            archive.writestr("encrypted-package", random.Random(0).randbytes(400))
+            archive.writestr("META-INF/manifest.xml", "<manifest:file-entry><manifest:encryption-data/>")
+        return (folder / "locked").read_bytes()
+    content = saved(folder, "xls")
+    if kind == "xls":
+        return content.replace(b"\xe1\0\x02\0\xb0\x04", b"/\0\x02\0\x01\0", 1)
+    return content.replace("Workbook".encode("utf-16-le") + bytes(16), "EncryptedPackage".encode("utf-16-le"))
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods", "sav"])
+def test_a_file_with_a_password_is_called_that(tmp_path, kind):
+    assert "protected by a password" in refusal(tmp_path, locked(tmp_path, kind), PLAIN, path=f"data.{kind}")
+    assert "damaged" in refusal(tmp_path, saved(tmp_path, kind)[:300], PLAIN, path=f"data.{kind}")
+
+
+def test_a_record_that_python_cannot_hold_is_one_unknown_cell(tmp_path):
+    log = pa.array([[2**60], []], pa.list_(pa.timestamp("us")))
+    pq.write_table(pa.table({"log": log}), tmp_path / "data.parquet")
+    columns = {"log": {"type": "categorical", "levels": ["[]"], "unknown": "missing"}}
+    assert read(tmp_path, None, columns, path="data.parquet") == [(None,), ("[]",)]
