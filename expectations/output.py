@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from expectations.suites import Suite, domain_expectations, domain_frame, never
+from expectations.suites import Flag, Suite, domain_expectations, domain_frame, never
 from modips_engine.boundary.counting import Integers, Tables
 from modips_engine.design import Design
 from modips_engine.domain.decoding import schema
@@ -37,12 +37,16 @@ def _counted(design: Design, rows: int, tables: Tables, path: Path, groups: rang
 
 def validated(design: Design, rows: int, path: Path, groups: range | None = None) -> Iterator[Table]:
     """The rows of a set, or of some of its row groups, each batch once it has passed. The whole set has `rows`."""
-    columns = design.columns
-    broken = {f"rules.{index}": partial(rule.broken, columns=columns) for index, rule in enumerate(design.rules)}
+    published = design.published
+    columns = {name: published.columns[name] for name in design.columns}
+    broken: dict[str, Flag] = {
+        f"rules.{i}": partial(rule.broken, columns=columns) for i, rule in enumerate(design.rules)
+    }
+    broken |= {f"the definition of '{name}'": partial(published.at_odds, name) for name in published.added}
     suite = Suite([*domain_expectations(columns), *(never(key, f"a row breaks {key}") for key in broken)])
     try:
         _raise_faults(path, _shape_faults(path, design, rows))
-        for batches in _gathered(as_written(batch, columns) for batch in read_batches(path, groups=groups)):
+        for batches in _gathered(as_written(batch, published.columns) for batch in read_batches(path, groups=groups)):
             _raise_faults(path, suite.failures(domain_frame(batches, columns, broken)))
             yield from batches
     except (OSError, pa.ArrowException):
@@ -59,7 +63,8 @@ def _shape_faults(path: Path, design: Design, rows: int) -> list[str]:
         return [f"{field.name!r} {field.type}" for field in fields]
 
     types = gxe.ExpectTableColumnsToMatchOrderedList(
-        column_list=described(schema(design.columns)), description="its columns or their types are not the spec's"
+        column_list=described(schema(design.published.columns)),
+        description="its columns or their types are not the spec's",
     )
     size = gxe.ExpectTableRowCountToEqual(value=rows, description="it does not have the number of rows that was drawn")
     return [

@@ -53,6 +53,7 @@ def synthesize(
     weight: str | None = None,
     nested: int = 1,
     selection: Keys | None = None,
+    derived: Mapping[str, Keys] | None = None,
 ) -> Synthesis:
     """Make differentially private synthetic copies of `frame`. The arguments are the release spec's keys.
 
@@ -66,6 +67,7 @@ def synthesize(
     privacy = {"epsilon": epsilon, "delta": delta, "neighbours": neighbours, "unit": unit}
     keys = {"columns": columns, "privacy": privacy, "sets": sets, "nested": nested, "preserve": preserve}
     optional = {"model": model, "selection": selection, "rules": rules, "weight": weight}
+    optional |= {"derived": derived}
     design = _design(_plain(keys | {key: value for key, value in optional.items() if value is not None}))
 
     data = Confidential(encode(frame, design.columns, design.privacy.unit))
@@ -76,8 +78,9 @@ def synthesize(
     tables = [draw.sample(sanitized.rows, rng) for draw in stages.sample_posterior(sanitized, rng, unwatched)]
     scored = utility_tables(sanitized.axes)
     utility = stages.utility(scored, count_rows_in(tables, scored), sanitized.rows, accounts)
+    published = design.published
     return Synthesis(
-        sets=[to_frame(table, design.columns) for table in tables],
+        sets=[to_frame(published.rows(table), published.columns) for table in tables],
         private=seed is None,
         utility=utility,
         spending={stage: float(cost) for stage, cost in stages.spending(journal.outcomes()).items()},

@@ -1,6 +1,6 @@
 """Everything public that decides what a release computes."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -12,6 +12,8 @@ from modips_engine.errors import InputError
 from modips_engine.families.base import Family, Target, faults_at
 from modips_engine.families.catalogue import DEFAULT_MODEL, Models
 from modips_engine.families.selection import Candidates, Selection
+from modips_engine.published.columns import Published
+from modips_engine.published.derived import Derived
 from modips_engine.settings import Settings
 
 _MAX_SETS = 1000
@@ -28,12 +30,17 @@ class Design(Settings):
     selection: Selection = Selection()
     preserve: tuple[tuple[str, ...], ...] = ()
     rules: tuple[Rule, ...] = ()
+    derived: dict[str, Derived] = Field({}, description="Columns that are computed from each synthetic row.")
     weight: str | None = None
     totals: Totals = Field({}, description="Public counts by level, to which each set's weights are raked.")
 
     @property
     def target(self) -> Target:
         return Target(self.columns, self.privacy, self.sets, self.preserve, self.rules, self.weight, self.nested)
+
+    @property
+    def published(self) -> Published:
+        return Published.of(self.columns, self.derived)
 
     @property
     def set_count(self) -> int:
@@ -52,6 +59,16 @@ class Design(Settings):
     def sources(self) -> dict[str, str]:
         """The SHA-256 of the source of each of the user's own models."""
         return {name: digest for family in self.candidates for name, digest in family.sources.items()}
+
+    @field_validator("columns", "derived", mode="before")
+    @classmethod
+    def _named_by_text(cls, columns: Any) -> Any:
+        for name in columns if isinstance(columns, dict) else ():
+            if not isinstance(name, str):
+                raise ValueError(
+                    f"column names must be text: write {str(name)!r}, which also finds the column {name!r}"
+                )
+        return columns
 
     @field_validator("totals")
     @classmethod
@@ -85,7 +102,13 @@ class Design(Settings):
             weight = self.columns.get(self.weight)
             if weight is None or weight.type not in ("integer", "continuous") or weight.lower < 0:
                 faults.append("weight: name a listed integer or continuous column whose `min` is not negative")
+        try:
+            Published.of(self.columns, self.derived)
+        except InputError as error:
+            faults += error.faults
         faults += total_faults(self.totals, self.columns, self.weight)
+        if self.totals and any(self.weight in rule.names for rule in self.rules):
+            faults.append("totals: raking changes the weights, so no rule can name them; remove the rule or the totals")
         if self.privacy.neighbours == "replace":
             faults += [
                 f"columns.{name}.unknown: `drop` would make the row count private, which `neighbours: replace` "

@@ -47,6 +47,7 @@ def publish(progress: Progress, spec: Spec, sets: Staged, store: Store, run: Run
         outcomes=run.outcomes(),
         utility=release.utility or {},
         formats=spec.publish.formats,
+        about=spec.about,
     )
     if spec.publish.hold or release.awaits_approval:
         run.record_hold(store.location)
@@ -92,6 +93,8 @@ def _upload(wanted: Manifest | None, store: Store, run: Run) -> Receipt:
             f"{published.location} keeps the formats that it was published in "
             f"({', '.join(published.manifest.formats)}). To get others at no cost, publish it to another place."
         )
+    if wanted and published.manifest.about != wanted.about:
+        warn(f"{published.location} keeps its `about`. To change it at no cost, publish the release to another place.")
     if is_news:
         announce("release.published", run.release.name, release_id=run.release.id, location=published.location)
     return Receipt(run.release, run.standing, run.reused, published.location, published.sets)

@@ -27,7 +27,7 @@ def synthesize(
 ) -> Staged:
     """Writes the sets under the home, and commits their hashes."""
     parts = sampled_sets(workers, draws, sanitized.rows, len(design.columns), progress)
-    sets = stage_sets(staging_folder(run.release.id), design.columns, sanitized, parts)
+    sets = stage_sets(staging_folder(run.release.id), design.published, sanitized, parts)
     run.commit_sets(sets.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
     return sets
 

@@ -26,7 +26,7 @@ def validate(
     """Runs the output suite, measures utility under DP, and tests `accept`. Only the last is ever repeated."""
     utility, faults = run.release.utility or {}, []
     if not utility:
-        tables = utility_tables(sets.axes)
+        tables = utility_tables({name: sets.axes[name] for name in spec.columns})
         try:
             counts = check_sets(workers, spec.design, sets, tables, progress)
         except OutputError as failure:

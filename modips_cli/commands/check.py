@@ -8,7 +8,7 @@ from modips_cli.arguments import OtherSource, SpecPath
 from modips_cli.console import err, out, print_json, progress
 
 if TYPE_CHECKING:
-    from modips_io.sources.survey import Survey
+    from modips_io.checking.survey import Survey
     from modips_io.spec import Spec
 
 
@@ -18,8 +18,8 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print the count of every level and bin as JSON.")] = False,
 ) -> None:
     """Read and validate the source. It spends nothing, and what it shows is confidential."""
+    from modips_io.checking.survey import survey
     from modips_io.sources import open_source
-    from modips_io.sources.survey import survey
     from modips_io.spec import load_spec
 
     loaded = load_spec(spec, source=source, draft=True)
@@ -28,9 +28,14 @@ def check(
         found = survey(loaded, opened, advance)
     if as_json:
         rules = {"rules": {str(index): count for index, count in enumerate(found.broken)}} if found.broken else {}
-        print_json({"rows": found.rows, "columns": found.cells, **rules})
+        others = {"derived": found.disagreeing, "warnings": found.warnings}
+        print_json(
+            {"rows": found.rows, "columns": found.cells, **rules, **{key: of for key, of in others.items() if of}}
+        )
     else:
         _print(found, loaded)
+    for warning in found.warnings:
+        err.print(f"Warning: {warning}")
     err.print("These counts are exact and confidential. Tuning the spec on them is spending that no ledger sees.")
 
 
@@ -54,7 +59,8 @@ def _print(found: "Survey", spec: "Spec") -> None:
         outcomes = [f"{count:,}" if (count := found.outcomes[name][kind]) else "" for kind in kinds.values()]
         table.add_row(name, column.type, f"{sum(map(bool, counts))} of {len(counts)}", *outcomes)
     out.print(table)
-    out.print(f"\nThe source fits the spec. Rows that a release would use: {found.rows:,} of {found.read:,}.")
+    verdict = "The source can be read, but see the warnings." if found.warnings else "The source fits the spec."
+    out.print(f"\n{verdict} Rows that a release would use: {found.rows:,} of {found.read:,}.")
     if found.dropped:
         out.print(f"Rows left out by `unknown: drop`: {found.dropped:,}.")
     if over := found.read - found.dropped - found.rows:
@@ -63,3 +69,5 @@ def _print(found: "Survey", spec: "Spec") -> None:
         out.print(f"Rows that break rules.{index} ({', '.join(spec.rules[index].names)}): {count:,}.")
     if any(found.broken):
         out.print("They do not stop a release, and no synthetic row will break a rule.")
+    for name, count in found.disagreeing.items():
+        out.print(f"Rows whose own '{name}' disagrees with derived.{name}: {count:,}.")

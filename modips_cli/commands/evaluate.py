@@ -44,13 +44,14 @@ def evaluate(
     from modips_io.spec import load_spec
 
     described, loaded = load_spec(spec, source=source), load_release(release)
-    domain = _common_domain(described.columns, domain_of(loaded.manifest))
+    published = described.published
+    domain = _common_domain(published.columns, domain_of(loaded.manifest))
     weight, draws = None if unweighted else loaded.manifest.weight, loaded.manifest.combining.draws
     regressions = [regression_of(text, domain, logistic=False) for text in linear or ()]
     regressions += [regression_of(text, domain, logistic=True) for text in logistic or ()]
     sets = list(coded_sets(loaded, domain.columns))
     with progress("Reading the source") as advance:
-        table = read_table(described, open_source(described), advance)
+        table = published.rows(read_table(described, open_source(described), advance))
     with progress("Comparing"):
         evaluation = compare(table, sets, domain, regressions=regressions, weight=weight, draws=draws)
     if as_json:

@@ -62,9 +62,7 @@ class Rule(Settings):
                 return [
                     f"`{'less' if self.less else 'at_most'}` needs two different columns, both numbers or both dates"
                 ]
-        found = [(name, _fault(choice, columns[name])) for name, choices in self.conditions for choice in choices]
-        found += [(name, "is given no value") for name, choices in self.conditions if not choices]
-        return [f"'{name}' {fault}" for name, fault in found if fault]
+        return [fault for name, choices in self.conditions for fault in condition_faults(name, choices, columns[name])]
 
     def broken(self, table: Table, columns: Mapping[str, Column]) -> NDArray[np.bool_]:
         """Which rows break the rule."""
@@ -77,6 +75,11 @@ class Rule(Settings):
             return np.asarray(np.logical_and.reduce(met))
 
         return meet_all(self.when) & ~meet_all(self.then)
+
+
+def condition_faults(name: str, choices: tuple[Choice, ...], column: Column) -> list[str]:
+    found = [_fault(choice, column) for choice in choices] or ["is given no value"]
+    return [f"'{name}' {fault}" for fault in found if fault]
 
 
 def meets(values: NDArray[Any], choices: tuple[Choice, ...], column: Column) -> NDArray[np.bool_]:

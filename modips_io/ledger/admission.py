@@ -52,7 +52,7 @@ def admit(
     about: dict[str, Any] = standing.terms() | {
         "name": request.name,
         "cost": request.cost.to_json(),
-        "design": request.design.model_dump(mode="json", exclude={"columns", "rules"}),
+        "design": request.design.model_dump(mode="json", exclude={"columns", "rules", "derived", "totals"}),
         "version": version("modips"),
         "flow_run": request.flow_run,
     }

@@ -10,6 +10,7 @@ from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.design import Design
 from modips_engine.errors import OutputError
 from modips_engine.inference.noisy_counts import measured_tables
+from modips_io.release.about import About
 from modips_io.release.datapackage import datapackage
 from modips_io.release.descriptions import ColumnDescription
 from modips_io.release.files import sha256, write_text
@@ -46,14 +47,17 @@ def assemble(
     outcomes: Sequence[Outcome],
     utility: Mapping[str, float],
     formats: Sequence[str] = ("parquet",),
+    about: About | None = None,
 ) -> Manifest:
     """Complete the staged folder, the manifest last.
 
     A file that an earlier attempt wrote is kept as it is, because a store may hold it already.
     """
     folder, formats = staged.folder, tuple(each for each in FORMATS if each in ("parquet", *formats))
-    if (earlier := _sound_manifest(staged)) and earlier.formats == formats:
+    if (earlier := _sound_manifest(staged)) and (earlier.formats, earlier.about) == (formats, about):
         return earlier
+    if earlier and earlier.about != about:
+        (folder / REPORT).unlink()
     (folder / MANIFEST).unlink(missing_ok=True)
 
     if not (folder / MEASUREMENTS).exists():
@@ -66,6 +70,7 @@ def assemble(
         population=population,
         created=created.astimezone(datetime.UTC),
         supersedes=supersedes,
+        about=about,
         software=Software(name="modips", version=version("modips")),
         privacy=_guarantee(design, outcomes),
         model=ModelDescription.model_validate(stages.describe(design, outcomes)),

@@ -7,6 +7,8 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from modips_engine.domain.columns import Column
+from modips_engine.published.columns import AddedColumn
+from modips_io.release.about import About
 from modips_io.release.formats.csv import escape_formula, escaped_columns
 from modips_io.release.manifest import Manifest
 from modips_io.release.sets import stored_levels
@@ -18,24 +20,42 @@ _MEDIA_TYPES = {
     "dta": "application/x-stata-dta",
     "sav": "application/x-spss-sav",
 }
+_URL, _EMAIL = re.compile(r"https?://\S+"), re.compile(r"[\w.+-]+@[\w-]+(\.[\w-]+)+")
 _NUMERIC_TYPES = {"integer": "integer", "continuous": "number", "date": "date"}
 _LEVEL_TYPES = {bool: "boolean", int: "integer", str: "string"}
 
 
 def datapackage(manifest: Manifest) -> str:
-    privacy = manifest.privacy
+    privacy, about = manifest.privacy, manifest.about or About()
+    warning = (
+        f"Differentially private synthetic data (epsilon {privacy.epsilon:g}, delta {privacy.delta:g}). Analyse "
+        "each set apart and combine the results, as report.html explains."
+    )
     package = {
         "name": re.sub(r"[^a-z0-9._-]", "-", manifest.name.lower()),
         "id": manifest.release_id,
-        "title": f"{manifest.name}: synthetic data",
-        "description": (
-            f"Differentially private synthetic data (epsilon {privacy.epsilon:g}, delta {privacy.delta:g}). Analyse "
-            "each set apart and combine the results, as report.html explains."
-        ),
+        "title": about.title or f"{manifest.name}: synthetic data",
+        "description": f"{about.description}\n\n{warning}" if about.description else warning,
+        **_credits(about),
         "created": manifest.created.isoformat(timespec="seconds"),
         "resources": [_resource(manifest, name) for name in manifest.files],
     }
     return json.dumps(package, indent=2, ensure_ascii=False, default=datetime.date.isoformat) + "\n"
+
+
+def _credits(about: About) -> dict[str, Any]:
+    """The standard has its own key for each way to give a contact or a licence."""
+    credits: dict[str, Any] = {}
+    if about.publisher or about.contact:
+        publisher = {"title": about.publisher or about.contact, "role": "publisher"}
+        if contact := about.contact:
+            key = "path" if _URL.fullmatch(contact) else "email" if _EMAIL.fullmatch(contact) else "contact"
+            publisher[key] = contact
+        credits["contributors"] = [publisher]
+    if licence := about.licence:
+        name = re.sub(r"[^A-Za-z0-9._-]+", "-", licence)
+        credits["licenses"] = [{"path": licence} if _URL.fullmatch(licence) else {"name": name, "title": licence}]
+    return credits
 
 
 def _resource(manifest: Manifest, name: str) -> dict[str, Any]:
@@ -65,6 +85,11 @@ def _resource(manifest: Manifest, name: str) -> dict[str, Any]:
 def _field(name: str, column: Column) -> dict[str, Any]:
     field: dict[str, Any] = {"name": name} | ({"title": column.label} if column.label else {})
     labels, required = column.labels or {}, {"required": not column.nullable}
+    notes = [f"Derived: {column.derivation}."] if isinstance(column, AddedColumn) and column.derivation else []
+    if column.numeric:  # the standard's `categories` would say that no other value is possible
+        notes += [f"In steps of {column.step}."] if column.step else []
+        notes += [f"{value}: {label}." for value, label in labels.items()]
+    field |= {"description": " ".join(notes)} if notes else {}
     if column.numeric:
         bounds = {"minimum": column.min, "maximum": column.max}
         if column.type == "integer":

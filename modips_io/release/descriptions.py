@@ -1,13 +1,14 @@
-"""A column as a release describes it: its meaning and its domain, and nothing of how the source spells it."""
+"""A column as a release describes it: its meaning and its domain, and not how the source spells its values."""
 
 import datetime
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, StrictFloat, StrictInt
 
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.binning import binned_axis, public_axis
 from modips_engine.domain.columns import EPOCH, Column, Level, as_number
+from modips_engine.published.columns import AddedColumn
 
 Bound = StrictInt | StrictFloat | datetime.date
 
@@ -33,7 +34,12 @@ class ColumnDescription(Record):
     min: Bound | None = None
     max: Bound | None = None
     decimals: int | None = None
+    step: StrictInt | StrictFloat | None = None
     bins: tuple[Bound, ...] = ()  # the least value of each bin in which the model saw a number or date
+    derivation: str | None = None  # how it is computed from its row; its bounds are then those of the sets
+    parts: tuple[str, ...] = ()  # the modelled columns from which it follows
+    kinds_of: str | None = None  # the column whose kinds of missing value are this one's levels
+    codes: tuple[Level, ...] = ()  # the spec's token for each of those kinds
 
     @classmethod
     def of(cls, column: Column, axis: Axis) -> Self:
@@ -46,21 +52,25 @@ class ColumnDescription(Record):
             labels=tuple(ValueLabel(value=value, label=label) for value, label in (column.labels or {}).items()),
             min=column.min,
             max=column.max,
-            decimals=column.decimals,
+            decimals=column.places if column.type == "continuous" else None,
+            step=column.step,
             bins=tuple(EPOCH + datetime.timedelta(low) if column.type == "date" else low for low in axis.lows),
+            **_added(column),
         )
 
     def to_column(self) -> Column:
         """It is not validated again, so that no later rule for specs can refuse a published column."""
-        return Column.model_construct(
+        return (AddedColumn if self.derivation or self.kinds_of else Column).model_construct(
             type=self.type,
             levels=self.levels,
             min=self.min,
             max=self.max,
             decimals=self.decimals,
+            step=self.step,
             missing=() if self.nullable else None,
             label=self.label,
             labels={each.value: each.label for each in self.labels} or None,
+            **_added(self),
         )
 
     def to_axis(self) -> Axis:
@@ -68,3 +78,7 @@ class ColumnDescription(Record):
         if not self.bins:
             return public_axis(self.name, column)
         return binned_axis(self.name, column, map(as_number, self.bins[1:]))
+
+
+def _added(column: Column | ColumnDescription) -> dict[str, Any]:
+    return {key: value for key in ("derivation", "parts", "kinds_of", "codes") if (value := getattr(column, key, None))}

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, AwareDatetime, Field, JsonValue, Validation
 from modips_engine.domain.columns import Column
 from modips_engine.errors import InputError, OutputError
 from modips_engine.inference.noisy_counts import TableNoise
+from modips_io.release.about import About
 from modips_io.release.descriptions import ColumnDescription, Record
 
 FORMAT_VERSION = 1
@@ -91,6 +92,7 @@ class Manifest(Record):
     population: str
     created: AwareDatetime
     supersedes: str | None
+    about: About | None = None
     software: Software
     privacy: Guarantee
     model: ModelDescription

@@ -19,7 +19,9 @@ from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Sanitized
+from modips_engine.published.columns import Published
 from modips_engine.utility import count_rows_in
+from modips_io.release.added import surveyed
 from modips_io.release.descriptions import ColumnDescription
 from modips_io.release.files import sha256, write_text
 from modips_io.release.sets import read_batches, set_name, to_table, write_set
@@ -50,44 +52,46 @@ class Staged:
             yield from (to_table(batch, self.columns) for batch in read_batches(self.folder / each))
 
 
-def stage_sets(
-    folder: Path, columns: Mapping[str, Column], sanitized: Sanitized, sets: Sequence[Iterable[Table]]
-) -> Staged:
+def stage_sets(folder: Path, published: Published, sanitized: Sanitized, sets: Sequence[Iterable[Table]]) -> Staged:
     """Write each set from its batches, in place of whatever an unfinished run left in the folder."""
     if folder.exists():
         shutil.rmtree(folder)
     names = [set_name(number, len(sets)) for number in range(1, len(sets) + 1)]
+    axes = {name: published.axis(axis) for name, axis in sanitized.axes.items()}
     writers, abandoned = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WRITERS)), threading.Event()
     try:
-        write = partial(_write, columns, sanitized.axes, abandoned)
-        counts = list(writers.map(write, [folder / name for name in names], sets))
+        write = partial(_write, published, axes, abandoned)
+        of_sets = list(writers.map(write, [folder / name for name in names], sets))
     finally:
         abandoned.set()  # no writer may outlive the run's hold on the release, or keep an interrupted run waiting
         writers.shutdown(cancel_futures=True)
+    columns = dict(published.columns)
+    counts = {name: np.mean([each[name] for each in of_sets], axis=0) for name in published.modelled}
+    for name in published.added:
+        columns[name], axes[name], counts[name] = surveyed([folder / each for each in names], name, columns[name])
     fit = {
         "format_version": 1,
         "columns": [
-            ColumnDescription.of(column, sanitized.axes[name]).model_dump(mode="json")
-            for name, column in columns.items()
+            ColumnDescription.of(column, axes[name]).model_dump(mode="json") for name, column in columns.items()
         ],
         "rows": int(sanitized.rows),
-        "axes": [asdict(axis) for axis in sanitized.axes.values()],
+        "axes": [asdict(axis) for axis in axes.values()],
         "supported": [list(names) for names in sanitized.supported],
-        "counts": {name: np.mean([each[name] for each in counts], axis=0).tolist() for name in columns},
+        "counts": {name: counts[name].tolist() for name in columns},
     }
     write_text(folder / _FIT, json.dumps(fit))
     return _read(folder, {name: sha256(folder / name) for name in [*names, _FIT]})
 
 
 def _write(
-    columns: Mapping[str, Column],
+    published: Published,
     axes: Mapping[str, Axis],
     abandoned: threading.Event,
     path: Path,
     batches: Iterable[Table],
 ) -> dict[str, Floats]:
     """Write a set, and count each column's cells on the way, which spares the report a pass over the files."""
-    counts, tables = {name: np.zeros(axes[name].size) for name in columns}, [[axes[name]] for name in columns]
+    counts, tables = {name: np.zeros(axis.size) for name, axis in axes.items()}, [[axis] for axis in axes.values()]
 
     def counted(batch: Table) -> Table:
         if abandoned.is_set():
@@ -95,9 +99,9 @@ def _write(
         found = split_tables(count_rows_in([batch], tables), tables)
         for total, more in zip(counts.values(), found, strict=True):
             total += more
-        return batch
+        return published.rows(batch)
 
-    write_set(path, map(counted, batches), columns)
+    write_set(path, map(counted, batches), published.columns)
     return counts
 
 

@@ -132,12 +132,12 @@ class Spec(Design):
 
     @model_validator(mode="after")
     def _surroundings_fit(self) -> Self:
-        if faults := [*self._outer_faults(), *format_faults(self.publish.formats, self.columns)]:
+        if faults := [*self._outer_faults(), *format_faults(self.publish.formats, self.published.columns)]:
             raise InputError(*faults)
         return self
 
     def _outer_faults(self) -> Iterator[str]:
-        for name in self.columns:
+        for name in [*self.columns, *self.derived]:
             if not name.strip() or re.search(r"[\x00-\x1f]", name):
                 yield f"columns: {name!r} is no name for a column; use one line of text"
         for name in self.source.date_format if isinstance(self.source.date_format, dict) else ():

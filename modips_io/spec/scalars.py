@@ -35,12 +35,19 @@ def _scalar(text: str, path: KeyPath, root: Node) -> Any:
             return as_level(text)
         case ("columns", _, "missing"):
             return _BOOLEANS.get(text, as_level(text))
-        case ("columns", _, "labels" | "missing", _) | ("about", _) | ("derived", _, "formula" | "label"):
+        case ("columns" | "derived", _, "labels" | "missing", _):
             return text
         case ("rules", _, "when" | "then", name) | ("rules", _, "when" | "then", name, int()) if text not in _NULLS:
-            kind = root.at("columns", name, "type")
-            return as_level(text) if kind and kind.content == "categorical" else _BOOLEANS.get(text, _value(text))
+            return _choice(text, root.at("columns", name, "type"))
+        case ("derived", name, "levels", _) | ("derived", name, "levels", _, int()) if text not in _NULLS:
+            of = root.at("derived", name, "of")
+            return _choice(text, of and root.at("columns", str(of.content), "type"))
     return _value(text)
+
+
+def _choice(text: str, kind: Node | None) -> Any:
+    """A value of a column of this type."""
+    return as_level(text) if kind and kind.content == "categorical" else _BOOLEANS.get(text, _value(text))
 
 
 def as_level(text: str) -> int | float | str:

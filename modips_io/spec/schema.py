@@ -20,8 +20,8 @@ def schema_text() -> str:
     column = kinds["Column"]["properties"]
     column[REVIEW_KEY] = {"type": "string", "description": "Left by `modips init`. Delete it after the review."}
     column["missing"]["anyOf"] += [{"type": "string"}, {"type": "number"}]
-    for side in ("when", "then"):
-        mapping = kinds["Rule"]["properties"][side]["anyOf"][0]
+    for kind, key in (("Rule", "when"), ("Rule", "then"), ("Derived", "levels")):
+        mapping = kinds[kind]["properties"][key]["anyOf"][0]
         several = mapping["additionalProperties"]
         mapping["additionalProperties"] = {"anyOf": [several, several["items"]]}
     whole = {"$schema": "https://json-schema.org/draft/2020-12/schema", **_without_titles(schema)}

@@ -90,11 +90,7 @@ def test_a_fault_names_the_column_and_no_value(tmp_path):
 
 
 def test_the_input_suite_catches_an_encoder_that_forgets_to_clamp(tmp_path, monkeypatch):
-    class Forgetful:
-        def __getattr__(self, name):
-            return (lambda values, *bounds: values) if name == "clip" else getattr(np, name)
-
-    monkeypatch.setattr("modips_engine.boundary.encoding.cells.np", Forgetful())
+    monkeypatch.setattr("modips_engine.boundary.encoding.cells.nearest_values", lambda values, *bounds: values)
     with pytest.raises(InputError, match="'income' has a value outside its bounds"):
         read(tmp_path, [(*ROWS[0][:3], 1e9, *ROWS[0][4:])])
 

@@ -90,7 +90,7 @@ def test_a_run_warns_near_the_cap_and_is_refused_over_it(tmp_path, prefect_api, 
     assert near.code == 0 and "Warning" in near.stderr
 
     monkeypatch.setattr(
-        "modips_engine.boundary.privacy.accountant.Accountant._spend", lambda *_: pytest.fail("noise was drawn")
+        "modips_engine.boundary.privacy.accountant.Accountant.spend", lambda *_: pytest.fail("noise was drawn")
     )
     refused = modips("release", spec, "--again")
     assert refused.code == 3

@@ -94,7 +94,7 @@ def publish_real(ledger, spec, data=None, to=None, **options):
         accounts, release = stages.open_accounts(design, Confidential(data), run), run.release
         sanitized = stages.sanitize(stages.select_model(design, accounts, rng, float), accounts)
         sets = [[draw.sample(sanitized.rows, rng)] for draw in stages.sample_posterior(sanitized, rng, float)]
-        staged = stage_sets(staging_folder(release.id), design.columns, sanitized, sets)
+        staged = stage_sets(staging_folder(release.id), design.published, sanitized, sets)
         run.commit_sets(staged.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
         tables = utility_tables(staged.axes)
         utility = stages.utility(tables, count_rows_in(staged.tables(), tables), staged.rows, accounts)

@@ -92,7 +92,7 @@ def staged_release(folder, sets=None, columns=COLUMNS, supported=None, **design)
     axes = domain_of(columns).axes
     fit = SimpleNamespace(rows=len(sets[0]), axes=axes, supported=supported or [(name,) for name in axes])
     halves = [[table.take(slice(len(table) // 2)), table.take(slice(len(table) // 2, None))] for table in sets]
-    staged = stage_sets(folder, design.columns, fit, halves)
+    staged = stage_sets(folder, design.published, fit, halves)
     facts = {
         "name": "survey",
         "release_id": RELEASE_ID,

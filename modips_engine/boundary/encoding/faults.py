@@ -9,7 +9,10 @@ _OR_UNKNOWN = "or set `unknown: missing` or `unknown: drop`"
 _UNREADABLE = {
     "categorical": "has an undeclared level; add it to `levels` or `missing`,",
     "boolean": "has a cell that is neither true nor false; name it under `missing`, make the column categorical,",
-    "date": "has a cell that cannot be read as a date; name it under `missing`, give `source.date_format`,",
+    "date": (
+        "has a cell that cannot be read as a date; name it under `missing`, give `source.date_format` (for day "
+        "numbers such as 45123, `date_format: excel`),"
+    ),
 }
 _NOT_A_NUMBER = "has a cell that cannot be read as a number; name it under `missing`, check `source.decimal`,"
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 from modips_engine.domain.columns import Column, as_number
 from modips_engine.domain.decoding import decode
 from modips_engine.domain.table import Table
+from modips_engine.published.columns import AddedColumn
 
 SHEET_ROWS = 1_048_575  # below the header
 
@@ -44,9 +45,10 @@ def _needs_text(column: Column) -> bool:
 
 def _codebook(columns: Mapping[str, Column]) -> Iterator[Sequence[Any]]:
     for name, column in columns.items():
-        yield name, column.label, column.type
+        derivation = f", derived: {column.derivation}" if isinstance(column, AddedColumn) and column.derivation else ""
+        yield name, column.label, column.type + derivation + (f", in steps of {column.step}" if column.step else "")
         labels = column.labels or {}
-        for value in column.categories:
+        for value in column.categories or labels:
             yield name, None, None, str(value) if _needs_text(column) else value, labels.get(value)
 
 

@@ -1,4 +1,4 @@
-"""What `modips check` finds. All of it is confidential, and for the curator's terminal alone."""
+"""The source, read as a release would read it, with counts and with examples of its faults."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
@@ -14,11 +14,15 @@ from modips_engine.domain.binning import public_axis
 from modips_engine.domain.spelling import nearest
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
+from modips_io.checking.agreement import disagreeing
+from modips_io.checking.notices import Notices
 from modips_io.sources.source import Batch, Source
 from modips_io.spec import Spec
 
 _EXAMPLES = 5
 _SHOWN_CHARACTERS = 60
+_FOOTER_ROWS = 3
+_FOOTER = "The last row may be a total or a note. If so, in a text file or a workbook, set `source.skip_footer: 1`."
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,6 +33,8 @@ class Survey:
     cells: Mapping[str, Mapping[str, int]]  # the count of each level or bin
     outcomes: Mapping[str, Counter[Status]]
     broken: list[int]  # how many rows break each rule
+    disagreeing: Mapping[str, int]  # how many rows differ from their own column of a derived one's name
+    warnings: list[str]
 
 
 @dataclass
@@ -66,10 +72,12 @@ def survey(spec: Spec, source: Source, progress: Callable[[float], None]) -> Sur
     """Read the source as a release would. A fault comes with its lines and values."""
     encoder, examples = Encoder(spec.columns, spec.privacy.unit), _Examples(spec, len(source.parts) > 1)
     outcomes: dict[str, Counter[Status]] = defaultdict(Counter)
-    read = kept = 0
+    notices, read, kept, last_is_odd = Notices(spec), 0, 0, False
     for batch in source.batches():
         coded = encoder.add(batch.cells, batch.notations)
         examples.collect(batch, coded.status)
+        notices.collect(batch, coded.status)
+        last_is_odd = any(status[-1] >= Status.EMPTY for status in coded.status.values())
         for name, status in coded.status.items():
             outcomes[name].update(
                 {kind: int(np.count_nonzero(status == kind)) for kind in Status if kind <= status.max()}
@@ -77,10 +85,15 @@ def survey(spec: Spec, source: Source, progress: Callable[[float], None]) -> Sur
         read, kept = read + len(next(iter(batch.cells.values()))), kept + len(coded.table)
         progress(batch.share)
     if faults := encoder.faults():
-        raise InputError(*(text + examples.describe(*key, outcomes[key[0]][key[1]]) for key, text in faults.items()))
+        texts = [text + examples.describe(*key, outcomes[key[0]][key[1]]) for key, text in faults.items()]
+        alone = any(outcomes[name][kind] <= _FOOTER_ROWS * len(source.parts) for name, kind in faults)
+        raise InputError(*texts, *[_FOOTER] * (last_is_odd and alone and bool(spec.source.path)))
     table = encoder.finish()
     broken = [int(rule.broken(table, spec.columns).sum()) for rule in spec.rules]
-    return Survey(read, read - kept, len(table), _cells(table, spec), outcomes, broken)
+    warnings = notices.warnings(table, outcomes, read)
+    return Survey(
+        read, read - kept, len(table), _cells(table, spec), outcomes, broken, disagreeing(spec, source), warnings
+    )
 
 
 def _cells(table: Table, spec: Spec) -> dict[str, Counter[str]]:

@@ -1,0 +1,1 @@
+"""What `modips check` finds. All of it is confidential, and for the curator's terminal alone."""
