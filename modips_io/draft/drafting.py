@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -11,18 +11,32 @@ from pydantic import ValidationError
 
 from modips_engine.domain.spelling import tidy
 from modips_engine.errors import InputError
+from modips_io.draft import layout
+from modips_io.draft.choosing import choose
+from modips_io.draft.codebooks.codebook import Codebook
+from modips_io.draft.declared import Declared, declared_by
 from modips_io.draft.profile import profile_source
-from modips_io.draft.proposal import Proposal, propose
+from modips_io.draft.proposal import Proposal
+from modips_io.draft.proposing import propose
 from modips_io.draft.writing import spec_text
 from modips_io.sources.opening import open_request
 from modips_io.sources.parts import Request
+from modips_io.sources.source import Source
 from modips_io.spec.source import SourceSettings
+
+_FIXED_WIDTH = (
+    "looks like a fixed-width file, whose columns cannot be told from its lines; give --codebook with a DDI file that "
+    "has their positions, or write `source.positions` in a spec by hand. If it is one column, give --separator comma"
+)
 
 
 @dataclass(frozen=True)
 class Draft:
     text: str = field(repr=False)
     proposals: Sequence[Proposal] = field(repr=False)
+    rows: int = field(repr=False)
+    footer: int  # the rows that were taken for a total or notes
+    undescribed: Sequence[str]  # the drafted columns that the codebook lacks
 
 
 def name_for(location: str) -> str:
@@ -33,17 +47,77 @@ def name_for(location: str) -> str:
     return "release"
 
 
-def draft_spec(location: str, hints: Mapping[str, Any], folder: Path, progress: Callable[[float], None]) -> Draft:
+def draft_spec(
+    location: str,
+    hints: Mapping[str, Any],
+    folder: Path,
+    progress: Callable[[float], None],
+    columns: Sequence[str] = (),
+    codebook: Codebook | None = None,
+) -> Draft:
     """`hints` are keys of `source`. The draft names its source as seen from `folder`, where it is to be kept."""
-    source = open_request(Request(_settings(location, hints), on_terminal=True))
-    first = source.parts[0].part
-    proposals = [propose(profile) for profile in profile_source(source, progress)]
-    proposed = {proposal.name for proposal in proposals}
-    repeated = dict.fromkeys(name for one in first.fields if (name := tidy(one.name)))
-    proposals += [Proposal(name, note="two columns have this name") for name in repeated if name not in proposed]
-    settled = {key: value for key, value in first.settled.items() if value}
-    keys = {"path": _seen_from(folder, location), **hints, **settled, **_notation(proposals)}
-    return Draft(spec_text(name_for(location), keys, proposals), proposals)
+    source, stated, entries = _open(location, hints, codebook)
+    first = source.parts[0]
+    header = list(dict.fromkeys(one.name for one in first.part.fields if tidy(one.name)))
+    chosen = choose(columns, header)
+    # A total is usually named in the first column, chosen or not.
+    read = {name: at for index, (name, at) in enumerate(first.places.items()) if name in chosen or not index}
+    declared = {name: declared_by(first.part.fields[at], entries.get(name)) for name, at in read.items()}
+    profiles = profile_source(source, declared, progress)
+
+    if "skip_footer" not in hints and len(source.parts) == 1 and first.part.may_have_footer:
+        last = list(zip(*(one.last for one in profiles.values()), strict=False))
+        if footer := layout.footer_rows(last, [one.counts for one in profiles.values()]):
+            again = draft_spec(location, {**hints, "skip_footer": footer}, folder, progress, columns, codebook)
+            return replace(again, footer=footer)
+
+    proposals = [
+        propose(profiles[name], wanted=wanted)
+        if name in profiles
+        else Proposal(tidy(name), note="two columns have this name")
+        for name, wanted in chosen.items()
+    ]
+    proposals = list({proposal.name: proposal for proposal in proposals}.values())
+    proposals = [_unclashed(one, proposals) for one in proposals]
+    if "positions" in stated:
+        stated["positions"] = {name: span for name, span in stated["positions"].items() if name in chosen}
+    settled = {key: value for key, value in first.part.settled.items() if value}
+    keys = {"path": _seen_from(folder, location), **stated, **settled, **_notation(proposals)}
+    described = set(map(tidy, entries))
+    return Draft(
+        spec_text(name_for(location), keys, proposals),
+        proposals,
+        rows=max((one.filled + one.empty for one in profiles.values()), default=0),
+        footer=0,
+        undescribed=[one.name for one in proposals if codebook and one.keys and one.name not in described],
+    )
+
+
+def _open(
+    location: str, hints: Mapping[str, Any], codebook: Codebook | None
+) -> tuple[Source, dict[str, Any], dict[str, Declared]]:
+    """The source, the keys with which it was opened, and the codebook's entries for its columns."""
+    lines = layout.first_lines(Request(_settings(location, hints), on_terminal=True))
+    table, given = layout.layout_from(codebook, lines, location) if codebook else (None, {})
+    if not given and "separator" not in hints and layout.looks_fixed_width(lines):
+        raise InputError(f"{location}: {_FIXED_WIDTH}")
+    stated = {**given, **hints}
+    source = open_request(Request(_settings(location, stated), on_terminal=True))
+    if codebook is None:
+        return source, stated, {}
+    first = source.parts[0]
+    header = [one.name for one in first.part.fields]
+    entries = (table or codebook.table_for(PurePosixPath(first.title).name, header)).entries_for(header)
+    fixed = "positions" in given
+    return source, stated, {name: one if fixed else replace(one, span=None) for name, one in entries.items()}
+
+
+def _unclashed(proposal: Proposal, proposals: Sequence[Proposal]) -> Proposal:
+    """Kinds of missing value go in a column of their own, whose name the file may have taken."""
+    kinds = proposal.keys.get("missing")
+    if isinstance(kinds, dict) and any(one.keys and one.name == f"{proposal.name}_missing" for one in proposals):
+        return replace(proposal, keys=proposal.keys | {"missing": list(kinds)})
+    return proposal
 
 
 def _settings(location: str, hints: Mapping[str, Any]) -> SourceSettings:

@@ -11,6 +11,8 @@ from modips_io.draft.proposal import Proposal
 from modips_io.spec.loading import REVIEW_KEY
 from modips_io.spec.schema import SCHEMA_FILE
 
+EPSILON, DELTA = 1.0, 1e-9  # as the draft states them
+
 _WIDTH = 110
 _YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off"}
 _HEAD = """\
@@ -43,6 +45,7 @@ _TAIL = """
 # preserve: [[sex, age]]  # tables that the model must measure, and for which intervals hold
 # rules:
 #   - {when: {age: {max: 14}}, then: {income: [null]}}
+# about: {title: ..., publisher: ..., contact: ..., licence: CC-BY-4.0}    # for the report and its citation
 # publish: {to: releases, formats: [parquet, csv]}
 """
 

@@ -50,6 +50,8 @@ def odds_factor(epsilon: float) -> str:
 def rule(fields: dict[str, Any]) -> str:
     if "less" in fields:
         return "{} is less than {}, unless either is missing.".format(*fields["less"])
+    if "at_most" in fields:
+        return "{} is at most {}, unless either is missing.".format(*fields["at_most"])
     return f"If {_conditions(fields['when'])}, then {_conditions(fields['then'])}."
 
 

@@ -1,5 +1,6 @@
 """Which format a file is in, and who reads it."""
 
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 from modips_engine.errors import InputError
@@ -33,10 +34,15 @@ _SUFFIXES: dict[str, Format] = {
 
 
 def open_part(content: Content, request: Request) -> Part:
-    """A format's library is imported only when a file needs it."""
-    kind = _format_of(content, request)
-    if request.settings.skip_footer and kind not in ("csv", "fixed", "excel"):
+    kind = format_of(content, request)
+    may_have_footer = kind in ("csv", "fixed", "excel")
+    if request.settings.skip_footer and not may_have_footer:
         raise InputError("`source.skip_footer` applies only to text files and workbooks; delete the rows instead")
+    return replace(_open(kind, content, request), may_have_footer=may_have_footer)
+
+
+def _open(kind: Format, content: Content, request: Request) -> Part:
+    """A format's library is imported only when a file needs it."""
     match kind:
         case "csv":
             from modips_io.sources.delimited import open_delimited
@@ -60,7 +66,7 @@ def open_part(content: Content, request: Request) -> Part:
             return open_statistical(kind, content.seekable, request)
 
 
-def _format_of(content: Content, request: Request) -> Format:
+def format_of(content: Content, request: Request) -> Format:
     """As the spec says, or else as the file's first bytes do, or else as its name does."""
     with content.stream() as stream:
         start = stream.read(64)

@@ -85,6 +85,7 @@ class Part:
     separator: str | None = None
     settled: Mapping[str, object] = field(default_factory=dict)  # keys of `source` that a drafted spec must state
     stretches: Sequence[Read] = ()  # if the format lets runs of its rows be read apart: all of them, in order
+    may_have_footer: bool = False
 
 
 def batch_rows(width: int) -> int:

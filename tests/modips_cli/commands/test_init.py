@@ -7,8 +7,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from modips_io.spec import load_spec
 from tests.support.cli import modips
+from tests.support.drafts import drafted
 
 
 @pytest.fixture(autouse=True)
@@ -30,16 +30,6 @@ def people():
             "owner": [True, False] * 100,
         }
     )
-
-
-def drafted(file, *options):
-    """The draft's text and terminal output, and the spec once its marks are deleted. It must fit its source."""
-    result = modips("init", file, *options)
-    assert result.code == 0, result.stderr
-    text = Path(result.stdout.strip()).read_text(encoding="utf-8")
-    Path("reviewed.yaml").write_text(re.sub(r"(?m)^ +review:.*\n", "", text), encoding="utf-8")
-    assert modips("check", "reviewed.yaml", "--json").json["rows"]
-    return text, result.stderr, load_spec("reviewed.yaml")
 
 
 @pytest.mark.parametrize("dialect", [{}, {"sep": ";", "decimal": ",", "encoding": "utf-16"}])
@@ -127,3 +117,13 @@ def test_bad_input_leaves_no_draft(arguments):
     Path("a.csv").touch()
     assert modips("init", *arguments).code == 2
     assert not list(Path().glob("*.yaml"))
+
+
+def test_columns_are_chosen_by_name_or_glob():
+    people().assign(**{"Pay, net": 1.5, "pay2": 2.5}).to_csv("a.csv", index=False)
+    text, _, spec = drafted("a.csv", "--columns", "owner, PAY?,p*_id", "--columns", "Pay, net", "--columns", "age")
+    assert list(spec.columns) == ["age", "owner", "Pay, net", "pay2"]
+    assert ("# person_id is left out" in text, "postcode" in text) == (True, False)
+    assert list(drafted("a.csv", "-o", "b.yaml", "--columns", "person_id")[2].columns) == ["person_id"]
+    refused = modips("init", "a.csv", "-o", "c.yaml", "--columns", "age,ownr")
+    assert (refused.code, "did you mean 'owner'?" in refused.stderr) == (2, True)

@@ -1,0 +1,1 @@
+"""Codebooks, which give a draft its public knowledge."""
