@@ -9,6 +9,7 @@ _WHO = "hh|h|p|case|person|pers|resp|respondent|patient|subject|subj|household|h
 _ID = re.compile(rf"(({_WHO}) ?)?(id|uid|uuid|guid)( ?(no|nr|num|number|code))?|seqn|mrn|serial ?(no)?|id (hh|{_WHO})")
 _KEY = re.compile(rf"\b(id|uuid|guid|key|identifier|serial|serialno|address|no|nr)$|^id\b|^({_WHO})( ?(num|number))?$")
 _SAYS_KEY = re.compile(r"\b(id|identifier|(identification|serial|sequence|case|record) (number|no))$")
+_MEASURE = re.compile(r"\b(age|years?|days?|income|wages?|pay|salary|price|costs?|amount|weight|height|score|count)\b")
 _SOME, _MANY_LEVELS = 20, 100
 
 
@@ -29,6 +30,8 @@ def is_identifier(profile: Profile, attempt: Attempt | None, *, labelled: bool) 
         in_rare = sum(count for count in profile.counts.values() if count < FEW_ROWS)
         return different >= MANY or (different > _SOME and in_rare > profile.filled / 2)
     if attempt.column.type == "date" or attempt.decimals or different < _SOME or profile.declared.high is not None:
+        return False
+    if _MEASURE.search(f"{name} {label}"):
         return False
     if profile.rising and different > max(_MANY_LEVELS, min(profile.filled / 15, MANY - 1)):
         return True  # the file is sorted by it, and few rows share a value: people, or their households

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -12,7 +13,7 @@ from modips_io.draft import sentinels
 from modips_io.draft.absence import is_usual, missing_keys, unread_keys
 from modips_io.draft.bounds import round_dates, round_numbers
 from modips_io.draft.declared import as_float
-from modips_io.draft.profile import Attempt, Profile
+from modips_io.draft.profile import MANY, Attempt, Profile
 from modips_io.draft.proposal import Proposal, joined
 from modips_io.draft.sentinels import without
 
@@ -53,7 +54,10 @@ def propose_numbers(name: str, profile: Profile, attempt: Attempt) -> Proposal:
         seen if one is None else one * 10**shift for one, seen in zip(stated, (attempt.low, attempt.high), strict=True)
     ]
     guessed = sentinels.among_numbers(declared.labels, *reach)
-    missing, marks, rare = unread_keys(profile, attempt, guessed)
+    unnamed: dict[str, str] = {}
+    if None in stated and not guessed and not declared.missing:
+        attempt, unnamed = _less_usual_codes(profile, attempt)
+    missing, marks, rare = unread_keys(profile, attempt, guessed | unnamed)
     labels = {_shifted(value, shift): text for value, text in without(declared.labels, guessed).items()}
     used = [cell for cell in map(code, profile.counts) if cell in declared.labels and cell not in guessed]
     values = [
@@ -81,9 +85,20 @@ def propose_numbers(name: str, profile: Profile, attempt: Attempt) -> Proposal:
         marks = ["the bounds"]
     elif None in stated:
         marks.insert(0, "the bounds" if stated == [None, None] else "`min`" if stated[0] is None else "`max`")
+    marks += ["the codes that were taken for missing"] * bool(unnamed)
     twofold = any(re.search(r"[0-9][.,][0-9]{3}(?![0-9])", cell) for cell in profile.counts)
     mark = attempt.notation.decimal if twofold else declared.decimal
     return Proposal(name, keys, joined(marks), decimal=mark, rare=rare)
+
+
+def _less_usual_codes(profile: Profile, attempt: Attempt) -> tuple[Attempt, dict[str, str]]:
+    """The attempt with the range of the other values, and the codes."""
+    cells = {cell: as_float(cell) for cell in profile.counts.keys() - attempt.unread - profile.declared.labels.keys()}
+    values = {value for value in cells.values() if value is not None}
+    plain = None not in cells.values() and (attempt.notation.decimal == "." or not profile.has_mark)
+    if not (plain and len(profile.counts) < MANY and (codes := sentinels.unlabelled(values))):
+        return attempt, {}
+    return replace(attempt, low=min(values - codes), high=max(values - codes)), {str(int(one)): "" for one in codes}
 
 
 def _bounds(stated: list[Any], rounded: tuple[Any, Any]) -> tuple[Any, Any]:

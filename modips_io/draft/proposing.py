@@ -1,5 +1,6 @@
 """Which type to propose for a column, or why to leave it out."""
 
+import re
 from dataclasses import replace
 
 from modips_engine.domain.spelling import BOOLEANS, code, tidy
@@ -13,6 +14,8 @@ from modips_io.draft.proposal import Proposal, joined
 from modips_io.draft.sentinels import without
 
 _MOST_CODES = 10  # whole numbers with no more values than this are taken for codes
+_MOST_NAMED_CODES = 100  # or than this, if the column's name says so
+_NAMES_CODES = re.compile(r"(^|[\W_])(code|cat|category|type|id)$", re.IGNORECASE)
 
 
 def propose(profile: Profile, *, wanted: bool = False) -> Proposal:
@@ -71,5 +74,6 @@ def _holds_codes(profile: Profile, attempt: Attempt) -> bool:
     declared = profile.declared
     if declared.kind in ("integer", "continuous") or declared.high is not None or declared.decimals:
         return False
-    few = len(profile.counts) - len(attempt.unread) <= _MOST_CODES and max(profile.counts.values()) >= FEW_ROWS
+    most = _MOST_NAMED_CODES if _NAMES_CODES.search(declared.name) else _MOST_CODES
+    few = len(profile.counts) - len(attempt.unread) <= most and max(profile.counts.values()) >= FEW_ROWS
     return few and not attempt.decimals

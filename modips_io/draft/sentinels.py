@@ -15,6 +15,8 @@ _NO_ANSWER = re.compile(
 )
 _RESERVED = re.compile(r"-[0-9]+|9+[0-9]|([5-8])\1+")
 _A_LIMIT = re.compile(r"[0-9+<>≤≥]|more|over|above|less|under|below|top|bottom|older|loss", re.IGNORECASE)
+_USUAL = re.compile(r"(-[789]|-?(9+[6-9]|77+|88+))\.0")
+_FAR = 5  # times the greatest other value: a top code such as 99999 lies nearer
 _LONGEST_SCALE = 10  # steps; and a scale from 0 to 100
 
 
@@ -35,6 +37,15 @@ def among_numbers(labels: Mapping[str, str], low: float, high: float) -> dict[st
         for code, label in labels.items()
         if says_no_answer(label) or (_may_be_reserved(code, label) and not low <= float(code) <= high)
     }
+
+
+def unlabelled(values: Collection[float]) -> set[float]:
+    """The usual codes, such as 999 or -9, if they lie so far from all other values that they can be no amounts."""
+    usual = {value for value in values if _USUAL.fullmatch(f"{value:.1f}") and value.is_integer()}
+    others = [value for value in values if value not in usual]
+    if not others:
+        return set()
+    return {value for value in usual if value > _FAR * max(others) > 0 or value < 0 <= min(others)}
 
 
 def scale_of(labels: Mapping[str, str], seen: Collection[str]) -> tuple[int, int] | None:

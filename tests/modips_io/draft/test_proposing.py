@@ -75,11 +75,13 @@ SCALE = {"type": "integer", "min": 0, "max": 10, "labels": ENDS}
                 "labels": {1: "Yes", 3: "Don't know"},
             },
         ),
+        ([*range(15), 999, -9], {}, {"type": "integer", "min": 0, "max": 20, "missing": [-9, 999]}),
+        ([*range(-10, 90), 99], {}, {"type": "integer", "min": -100, "max": 100}),
         ([0, 1, 2, 9], {9: "Refused"}, {"type": "categorical", "levels": [0, 1, 2], "missing": {9: "Refused"}}),
     ],
 )
 def test_scales_and_sentinels(values, labels, expected):
-    assert from_spss({"x": [*values] * 10}, variable_value_labels={"x": labels})[1]["x"] == expected
+    assert from_spss({"x": [*values] * 10}, variable_value_labels={"x": labels} if labels else {})[1]["x"] == expected
 
 
 def test_statas_labelled_letters_become_kinds_unless_their_column_is_taken():
@@ -101,7 +103,7 @@ def test_a_formatted_date_is_a_date_even_if_one_is_out_of_range():
 def test_lists_and_records_are_left_out_and_no_odd_type_stops_the_draft():
     far = 2**60
     table = {
-        "sex": pa.array([1, 2] * 10),
+        "age": pa.array(range(20)),
         "log": pa.array([{"at": far}] * 20, pa.struct([("at", pa.timestamp("us"))])),
         "tags": pa.array([["a"]] * 20),
         "pairs": pa.array([[("a", 1)]] * 20, pa.map_(pa.string(), pa.int8())),
@@ -113,4 +115,4 @@ def test_lists_and_records_are_left_out_and_no_odd_type_stops_the_draft():
     pq.write_table(pa.table(table), "a.parquet")
     text, _, spec = drafted("a.parquet")
     assert text.count("is left out: it holds lists or records") == 3
-    assert "sex" in spec.columns
+    assert "age" in spec.columns
