@@ -31,6 +31,15 @@ def check_sets(workers: Workers, design: Design, sets: Staged, tables: Tables, p
     return sum(over_sets(workers, sets, partial(_counted, design, sets.rows, tables), progress), np.zeros(1, np.int64))
 
 
+def first_rows(design: Design, sets: Staged) -> Iterator[Table]:
+    """The first batch of each set in turn, ahead of the suite. Of a set that cannot be read, the suite says why."""
+    for path in (sets.folder / name for name in sets.sets):
+        try:
+            yield as_written(next(read_batches(path)), design.published.columns)
+        except (OSError, KeyError, pa.ArrowException):
+            yield from validated(design, sets.rows, path)
+
+
 def _counted(design: Design, rows: int, tables: Tables, path: Path, groups: range) -> Integers:
     return count_rows_in(validated(design, rows, path, groups), tables)
 

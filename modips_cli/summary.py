@@ -4,7 +4,7 @@ import shlex
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from modips_cli.console import out, print_json
+from modips_cli.console import err, out, print_json
 from modips_io.home import staging_folder
 
 if TYPE_CHECKING:
@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 
 def show_receipt(receipt: "Receipt", as_json: bool) -> None:
+    from modips_engine.assessment import PAIRS, Assessment
+
     release = receipt.release
+    assessment = Assessment.of(release.utility or {})
+    for warning in assessment.warnings:
+        err.print(f"Warning: {warning}")
     if as_json:
         fields = {
             "release_id": release.id,
@@ -27,7 +32,7 @@ def show_receipt(receipt: "Receipt", as_json: bool) -> None:
         return
 
     cost = guarantee(release.cost.epsilon, release.cost.delta)
-    utility = ", ".join(f"{figure} {value:.3f}" for figure, value in (release.utility or {}).items())
+    utility = ", ".join(f"{figure} {value:.3f}" for figure, value in assessment.distances.items())
     folder = receipt.location or str(staging_folder(release.id))
     place = shlex.quote(folder)
     if receipt.location:
@@ -38,6 +43,11 @@ def show_receipt(receipt: "Receipt", as_json: bool) -> None:
     out.print(f"  Cost      {f'nothing: reused, and paid for earlier at {cost}' if receipt.reused else cost}")
     out.print(f"  Budget    {spending(receipt.standing)}")
     out.print(f"  Utility   {utility} (0 is best; the report gives their noise)")
+    if PAIRS in assessment.independent_columns:
+        fresh, independent = assessment.fresh_sample[PAIRS], assessment.independent_columns[PAIRS]
+        out.print(
+            f"  Compare   two-way, a fresh sample would score {fresh:.3f} and independent columns {independent:.3f}"
+        )
     out.print("Next:")
     out.print(f"  Read      {folder}/report.html")
     out.print(f"  Analyze   modips analyze {place}")

@@ -1,12 +1,14 @@
 """`synthesize`: all the stages, on a DataFrame in memory."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from modips_engine import stages
@@ -17,6 +19,9 @@ from modips_engine.design import Design
 from modips_engine.domain.decoding import to_frame
 from modips_engine.errors import InputError
 from modips_engine.families.base import unwatched
+from modips_engine.inference.combining import Pooled
+from modips_engine.inference.model_error import Combiner, Factors, Kind
+from modips_engine.raking import raked, unmet_totals
 from modips_engine.simulation import MemoryJournal, SeededNoise
 from modips_engine.utility import count_rows_in, utility_tables
 
@@ -35,6 +40,17 @@ class Synthesis:
     model: dict[str, Any] = field(repr=False)
     nested: int
     outcomes: list[Outcome] = field(repr=False)  # every noisy result, with its mechanism and scale
+    yardsticks: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # for `utility`
+    factors: dict[str, Factors] = field(default_factory=dict, repr=False)  # for the model's error, by kind
+    warnings: list[str] = field(default_factory=list)
+
+    def combine(self, estimates: ArrayLike, variances: ArrayLike, kind: Kind = "mean") -> Pooled:
+        """As `modips_engine.combine`, with a variance that also allows for the model's error in these sets."""
+        return Combiner(self.nested, self.factors).combine(estimates, variances, kind)
+
+    def pool(self, fit: Callable[[pd.DataFrame], Any]) -> Pooled:
+        """Fit a model to each set, and combine the coefficients."""
+        return Combiner(self.nested, self.factors).pool(map(fit, self.sets))
 
 
 def synthesize(
@@ -54,6 +70,7 @@ def synthesize(
     nested: int = 1,
     selection: Keys | None = None,
     derived: Mapping[str, Keys] | None = None,
+    totals: Mapping[str, Mapping[Any, float]] | None = None,
 ) -> Synthesis:
     """Make differentially private synthetic copies of `frame`. The arguments are the release spec's keys.
 
@@ -67,7 +84,7 @@ def synthesize(
     privacy = {"epsilon": epsilon, "delta": delta, "neighbours": neighbours, "unit": unit}
     keys = {"columns": columns, "privacy": privacy, "sets": sets, "nested": nested, "preserve": preserve}
     optional = {"model": model, "selection": selection, "rules": rules, "weight": weight}
-    optional |= {"derived": derived}
+    optional |= {"derived": derived, "totals": totals}
     design = _design(_plain(keys | {key: value for key, value in optional.items() if value is not None}))
 
     data = Confidential(encode(frame, design.columns, design.privacy.unit))
@@ -76,18 +93,25 @@ def synthesize(
     accounts = stages.open_accounts(design, data, journal, None if seed is None else SeededNoise(noise_rng))
     sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     tables = [draw.sample(sanitized.rows, rng) for draw in stages.sample_posterior(sanitized, rng, unwatched)]
-    scored = utility_tables(sanitized.axes)
-    utility = stages.utility(scored, count_rows_in(tables, scored), sanitized.rows, accounts)
+    tables = [raked(table, design) for table in tables]
+    scored = utility_tables(design.columns, tables)
+    assessment = stages.utility(scored, count_rows_in(tables, scored), sanitized.rows, accounts)
+    warnings = [*assessment.warnings, *unmet_totals(tables, design.columns, design.weight, design.totals)]
+    for warning in warnings:
+        logging.getLogger("modips").warning("%s", warning)
     published = design.published
     return Synthesis(
         sets=[to_frame(published.rows(table), published.columns) for table in tables],
         private=seed is None,
-        utility=utility,
+        utility=assessment.distances,
         spending={stage: float(cost) for stage, cost in stages.spending(journal.outcomes()).items()},
         supported=list(sanitized.supported),
         model=stages.describe(design, journal.outcomes()),
         nested=design.nested,
         outcomes=journal.outcomes(),
+        yardsticks=assessment.yardsticks,
+        factors=assessment.factors,
+        warnings=warnings,
     )
 
 

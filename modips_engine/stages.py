@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from modips_engine.assessment import Assessment
 from modips_engine.boundary.counting import Integers, Tables
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Journal, Outcome
@@ -20,7 +21,8 @@ from modips_engine.simulation import MemoryJournal
 from modips_engine.utility import measure_utility
 
 # Under pure DP a share buys noise in proportion, not by its root, so the figures need more of it.
-_UTILITY_SHARE = {"pure": Fraction(15, 1000), "zcdp": Fraction(1, 100)}
+_UTILITY_SHARE = {"pure": Fraction(3, 100), "zcdp": Fraction(2, 100)}
+_UTILITY_PART = "accuracy"
 
 
 @dataclass(frozen=True)
@@ -29,18 +31,27 @@ class Accounts:
 
     model: Custodian
     utility: Custodian
+    known: Sequence[Outcome] = ()  # the figures that an earlier version measured before it was stopped
 
 
 def open_accounts(design: Design, rows: Confidential, journal: Journal, noise: Noise | None = None) -> Accounts:
+    """An earlier version left less for the figures. A release whose sets it committed goes on with what is left."""
     whole = Custodian.open(rows, design.privacy, journal, noise or SecureNoise())
     share = _UTILITY_SHARE["pure" if design.privacy.pure else "zcdp"]
-    return Accounts(whole.part("model", 1 - share), whole.part("utility", share))
+    others = [outcome for outcome in journal.outcomes() if not outcome.key.startswith(f"{_UTILITY_PART}/")]
+    left = 1 - sum(outcome.cost for outcome in others) / whole.budget
+    known = [outcome for outcome in others if outcome.stage == "utility"]
+    return Accounts(whole.part("model", 1 - share), whole.part(_UTILITY_PART, min(share, left) or share), known)
 
 
 def plan(design: Design, rows: int) -> list[Step]:
     """How the budget would split on a table of about this size."""
     accounts = open_accounts(design, Confidential(Table({})), MemoryJournal())
-    utility = Step("utility", "the published distances from the source", float(accounts.utility.budget))
+    utility = Step(
+        "utility",
+        "the published distances from the source, which also size the intervals",
+        float(accounts.utility.budget),
+    )
     return [*design.synthesizer.plan(design.target, accounts.model, rows), utility]
 
 
@@ -56,9 +67,9 @@ def sample_posterior(sanitized: Sanitized, rng: np.random.Generator, progress: P
     return sanitized.posterior(rng, progress)
 
 
-def utility(tables: Tables, counts: Integers, rows: int, accounts: Accounts) -> dict[str, float]:
+def utility(tables: Tables, counts: Integers, rows: int, accounts: Accounts) -> Assessment:
     """From the sets' counts of the `utility_tables`."""
-    return measure_utility(tables, counts, rows, accounts.utility)
+    return measure_utility(tables, counts, rows, accounts.utility, accounts.known)
 
 
 def spending(outcomes: Iterable[Outcome]) -> dict[str, Fraction]:

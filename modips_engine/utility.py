@@ -4,42 +4,86 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modips_engine.assessment import FIGURES, PAIRS, Assessment
 from modips_engine.boundary.counting import Integers, Tables, count_tables, split_tables, table_size
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.boundary.queries import Gaps
-from modips_engine.domain.axis import Axis
+from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.binning import binned_axis, public_axis
+from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
-
-FIGURES = ("one_way_distance", "two_way_distance", "three_way_distance")
+from modips_engine.inference.model_error import Distance, factors_from
+from modips_engine.yardsticks import sample_gap, two_samples_gap, without_relations
 
 _MAX_TABLES = 1200
 _MAX_CELLS = 250_000
 _CELLS_A_FIGURE = 8_000_000
 
+_PARTS = dict(zip(FIGURES, (1, 3, 1), strict=True))  # of the budget: the intervals rest on the two-way figure
+_OCTILES = tuple(np.arange(1, 8) / 8)
+_TAILS = (0.01, 0.04, 0.96, 0.99)  # crossed with other columns, such cells would hold little but sampling noise
+_FEW_VALUES = 12  # a number with no more possible values has a cell for each
+_CROSSED_LEVELS = 50  # the commonest; the others share a cell
+_SETS_SEEN, _ROWS_SEEN = 10, 20_000  # of each, to place the cells
 
-def utility_tables(axes: Mapping[str, Axis]) -> Tables:
-    """The tables behind the figures: those of one column, then of two, then of three."""
-    return [table for way in (1, 2, 3) for table in tables_of(list(axes.values()), way)]
+
+def utility_tables(columns: Mapping[str, Column], sets: Iterable[Table]) -> Tables:
+    """The tables behind the figures: those of one column, then of two, then of three.
+
+    On the model's own bins, a badly placed one could not be seen. So numbers are cut at quantiles of the sets' first
+    rows: wherever the sets put an eighth of their rows, the source should have an eighth of its own.
+    """
+    seen = [table.take(slice(_ROWS_SEEN)) for table in islice(sets, _SETS_SEEN)]
+    alone, crossed = [], []
+    for name, column in columns.items():
+        values = np.concatenate([table[name] for table in seen])
+        if column.numeric:
+            alone.append(_quantile_axis(name, column, values, (*_OCTILES, *_TAILS)))
+            crossed.append(_quantile_axis(name, column, values, _OCTILES))
+        else:
+            alone.append(_level_axis(name, column, values, len(column.categories)))
+            crossed.append(_level_axis(name, column, values, _CROSSED_LEVELS))
+    return [*tables_of(alone, 1), *tables_of(crossed, 2), *tables_of(crossed, 3)]
 
 
-def measure_utility(tables: Tables, counts: Integers, rows: int, custodian: Custodian) -> dict[str, float]:
-    """The mean total variation distance over k-way tables, for each k. `counts` are the sets', all pooled."""
+def measure_utility(
+    tables: Tables, counts: Integers, rows: int, custodian: Custodian, known: Sequence[Outcome] = ()
+) -> Assessment:
+    """The mean total variation distance over k-way tables, for each k. `counts` are the sets', all pooled.
+
+    A figure that is `known`, as an earlier version measured it on other cells, stands without yardsticks.
+    """
     samples = defaultdict(list)
     for table, cells in zip(tables, split_tables(counts, tables), strict=True):
-        samples[FIGURES[len(table) - 1]].append((table, cells * (rows / cells.sum())))
-    figures = {}
-    for figure, sample in samples.items():
-        query = Gaps([table for table, _ in sample], np.concatenate([cells for _, cells in sample]), averaged=True)
-        outcome = custodian.measure(query, Fraction(1, len(samples)), figure, "utility")
-        figures[figure] = float(np.clip(outcome.estimate[0] / (2 * rows), 0, 1))
-    return figures
+        shaped = cells.reshape([axis.size for axis in table])
+        samples[FIGURES[len(table) - 1]].append((table, shaped * (rows / cells.sum())))
+    outcomes = {outcome.key.rpartition("/")[2]: outcome for outcome in known}
+    wanted = [figure for figure in samples if figure not in outcomes]
+    independent, fresh, sampling = {}, {}, {}
+    for figure in wanted:
+        chosen, shaped_cells = zip(*samples[figure], strict=True)
+        given, rows_twice = np.concatenate([cells.ravel() for cells in shaped_cells]), 2 * rows * len(chosen)
+        share = Fraction(_PARTS[figure], sum(_PARTS[each] for each in wanted))
+        outcomes[figure] = custodian.measure(Gaps(chosen, given, averaged=True), share, figure, "utility")
+        spread = np.maximum(given * (1 - given / rows), 0)
+        sampling[figure], fresh[figure] = sample_gap(spread, spread) / rows_twice, two_samples_gap(spread) / rows_twice
+        if figure != FIGURES[0]:
+            apart = np.concatenate([without_relations(cells).ravel() for cells in shaped_cells])
+            independent[figure] = min(sample_gap(given, apart) / rows_twice, 1.0)
+    measured = {figure: outcomes[figure] for figure in FIGURES if figure in outcomes}
+    distances = {figure: float(np.clip(each.estimate[0] / (2 * rows), 0, 1)) for figure, each in measured.items()}
+    noise = {figure: each.deviation / (2 * rows) for figure, each in measured.items()}
+    found = {figure: Distance(distances[figure], noise[figure], sampling[figure]) for figure in wanted}
+    main = found.get(PAIRS) or next(iter(found.values()), None)
+    factors = factors_from(main, found.get(FIGURES[0]), rows) if main else {}
+    return Assessment(distances, noise, independent, fresh, factors)
 
 
 def count_rows_in(batches: Iterable[Table], tables: Tables) -> Integers:
@@ -53,7 +97,7 @@ def count_rows_in(batches: Iterable[Table], tables: Tables) -> Integers:
 
 
 def figure_deviation(outcomes: Iterable[Outcome], rows: int) -> float:
-    """The standard deviation of the noise on each figure, before it is clipped to [0, 1]. They all have the same."""
+    """The standard deviation of the noise on the noisiest figure, before it is clipped to [0, 1]."""
     return max((outcome.deviation for outcome in outcomes if outcome.stage == "utility"), default=0.0) / (2 * rows)
 
 
@@ -70,3 +114,23 @@ def tables_of(axes: Sequence[Axis], way: int) -> list[tuple[Axis, ...]]:
     order = np.random.default_rng(way).permutation(len(tables))
     held = order[np.cumsum([table_size(tables[index]) for index in order]) <= _CELLS_A_FIGURE]
     return [tables[index] for index in sorted(held)]
+
+
+def _quantile_axis(name: str, column: Column, values: Floats, shares: Sequence[float]) -> Axis:
+    """Each cell ends at a quantile, and a value that holds two of them has a cell to itself."""
+    plain = column.model_copy(update={"bins": None, "missing": () if column.nullable else None})
+    values = values[np.isfinite(values)]
+    if not len(values) or (column.upper - column.lower) * (column.per_unit or math.inf) < _FEW_VALUES * column.stride:
+        return public_axis(name, plain)
+    ends, repeats = np.unique(np.quantile(values, shares, method="lower"), return_counts=True)
+    return binned_axis(name, plain, [*np.nextafter(ends, np.inf), *ends[repeats > 1]])
+
+
+def _level_axis(name: str, column: Column, codes: NDArray[Any], most: int) -> Axis:
+    """The `most` commonest levels, then the others together, then every kind of missing value together."""
+    axis, levels = public_axis(name, column), len(column.categories)
+    if levels <= most and axis.nullable <= 1:
+        return axis
+    order = np.argsort(-np.bincount(codes, minlength=levels)[:levels], kind="stable")
+    groups = np.minimum(np.argsort(order), most).tolist()
+    return axis.merged([*groups, *[max(groups) + 1] * axis.nullable], {most: "(others)"})

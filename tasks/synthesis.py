@@ -10,10 +10,11 @@ from modips_engine.errors import OutputError
 from modips_engine.families.base import Draw, Progress, Sanitized
 from modips_io.home import staging_folder
 from modips_io.ledger import Run
+from modips_io.release.spooling import raked_batches
 from modips_io.release.staging import Staged, stage_sets, staged
 from modips_io.workers.pool import Workers
 from modips_io.workers.sampling import sampled_sets
-from tasks.stage import stage
+from tasks.stage import stage, warn
 
 
 @stage("Sampling the posterior")
@@ -27,8 +28,12 @@ def synthesize(
 ) -> Staged:
     """Writes the sets under the home, and commits their hashes."""
     parts = sampled_sets(workers, draws, sanitized.rows, len(design.columns), progress)
+    warnings: list[str] = []
+    parts = [raked_batches(batches, design, staging_folder(run.release.id), warnings) for batches in parts]
     sets = stage_sets(staging_folder(run.release.id), design.published, sanitized, parts)
     run.commit_sets(sets.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
+    for warning in dict.fromkeys(warnings):
+        warn(warning)
     return sets
 
 

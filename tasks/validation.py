@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from expectations.output import check_sets
+from expectations.output import check_sets, first_rows
 from modips_engine import stages
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Progress
@@ -26,13 +26,13 @@ def validate(
     """Runs the output suite, measures utility under DP, and tests `accept`. Only the last is ever repeated."""
     utility, faults = run.release.utility or {}, []
     if not utility:
-        tables = utility_tables({name: sets.axes[name] for name in spec.columns})
         try:
+            tables = utility_tables(spec.design.columns, first_rows(spec.design, sets))
             counts = check_sets(workers, spec.design, sets, tables, progress)
         except OutputError as failure:
             faults = str(failure).splitlines()
         else:
-            utility = stages.utility(tables, counts, sets.rows, accounts)
+            utility = stages.utility(tables, counts, sets.rows, accounts).flat()
     remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
     faults = faults or missed_thresholds(spec, utility)
     run.record_validation(utility, faults)

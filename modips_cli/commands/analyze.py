@@ -17,7 +17,14 @@ if TYPE_CHECKING:
 
 Several = list[str] | None
 
-_TITLES = {"mean": "Mean of", "share": "Share of", "linear": "Linear regression", "logistic": "Logistic regression"}
+_TITLES = {
+    "mean": "Mean of",
+    "share": "Share of",
+    "total": "Total of",
+    "quantile": "Quantile",
+    "linear": "Linear regression",
+    "logistic": "Logistic regression",
+}
 
 
 def analyze(
@@ -35,8 +42,14 @@ def analyze(
     level: Annotated[float, typer.Option(help="The confidence level of the intervals.")] = 0.95,
     unweighted: Unweighted = False,
     as_json: AsJson = False,
+    total: Annotated[
+        Several, typer.Option(metavar="COLUMN", help="The total of a number, or the count with 'age >= 65'.")
+    ] = None,
+    quantile: Annotated[
+        Several, typer.Option(metavar="COLUMN:SHARE", help="A quantile of a number: 'income:0.5' is the median.")
+    ] = None,
 ) -> None:
-    """Means, shares and regressions, combined over the sets.
+    """Means, shares, totals, quantiles and regressions, combined over the sets.
 
     Options that name columns can be repeated. With nothing asked, it gives the mean or the shares of every column.
     """
@@ -53,12 +66,15 @@ def analyze(
     asked: list[questions.Question] = [
         *(questions.mean_of(text, domain) for text in mean or ()),
         *(questions.share_of(text, domain) for text in share or ()),
+        *(questions.total_of(text, domain) for text in total or ()),
+        *(questions.quantile_of(text, domain) for text in quantile or ()),
         *(questions.regression_of(text, domain, logistic=False) for text in linear or ()),
         *(questions.regression_of(text, domain, logistic=True) for text in logistic or ()),
     ] or questions.overview(domain, scope)
     if not asked:
         raise InputError("There is no other column to describe. Name one with --mean or --share.")
-    sets = list(coded_sets(loaded, {name for question in asked for name in scope.names(question)}))
+    names = {name for question in asked for name in scope.names(question)}
+    sets = list(coded_sets(loaded, names | set(support.totals if total else ())))
     answers = [answer(question, scope, sets, support, level) for question in asked]
     conditions, general = [condition.text for condition in scope.where], release_warnings(support)
 
@@ -79,7 +95,8 @@ def _show(answer: "Answer", level: float | None, domain: "Domain") -> None:
     out.print(f"\n{_TITLES[answer.kind]} {answer.subject}")
     if not answer.figures:
         return
-    column = domain.columns.get(answer.subject) if answer.kind == "mean" else None
+    name = {"mean": answer.subject, "quantile": answer.subject.rpartition(":")[0]}.get(answer.kind)
+    column = domain.columns.get(name) if name else None
     dated, meanings = bool(column and column.type == "date"), _meanings(domain)
     labels = [*answer.figures[0].group, ""]
     titles = ["estimate", *(["std. error", f"{100 * level:g}% low", "high"] if level else [])]
@@ -87,19 +104,21 @@ def _show(answer: "Answer", level: float | None, domain: "Domain") -> None:
     for figure in answer.figures:
         cells = _cells(figure, answer.kind, dated)[: len(titles)]
         group = [meanings.get(key, key[1]) for key in figure.group.items()]
-        rows.append([*group, _term(answer, figure.term, meanings), *cells, "small" if figure.small else ""])
+        marks = ", ".join(["small"] * figure.small + ["wide"] * figure.wide)
+        rows.append([*group, _term(answer, figure.term, meanings), *cells, marks])
     show_figures([*labels, *titles, ""], rows, len(labels))
 
 
 def _meanings(domain: "Domain") -> dict[tuple[str, str], str]:
-    """Each labelled level with its label, by its column and its cell."""
-    return {
-        (name, cell): f"{cell} {column.labels[level]}"
-        for name, column in domain.columns.items()
-        if column.labels
-        for level, cell in zip(column.categories, domain.axes[name].labels, strict=False)
-        if level in column.labels
-    }
+    """Each labelled level, or number with a bin to itself, with its label, by its column and its cell."""
+    meanings = {}
+    for name, column in domain.columns.items():
+        axis, labels = domain.axes[name], column.labels or {}
+        alone = [low if low == high else None for low, high in zip(axis.lows, axis.highs, strict=True)]
+        for level, cell in zip(column.categories or alone, axis.labels, strict=False):
+            if level is not None and level in labels:
+                meanings[name, cell] = f"{cell} {labels[level]}"
+    return meanings
 
 
 def _term(answer: "Answer", term: str, meanings: dict[tuple[str, str], str]) -> str:

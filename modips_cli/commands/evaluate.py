@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,22 +39,24 @@ def evaluate(
 ) -> None:
     """Compare a release exactly with its source. The results are confidential."""
     from modips_engine.evaluation.evaluation import compare
-    from modips_engine.inference.questions import regression_of
-    from modips_io.release.loading import coded_sets, domain_of, load_release
+    from modips_engine.inference.caveats import combiner_for
+    from modips_engine.inference.questions import Scope, regression_of
+    from modips_io.release.loading import coded_sets, domain_of, load_release, support_of
     from modips_io.sources import open_source, read_table
     from modips_io.spec import load_spec
 
     described, loaded = load_spec(spec, source=source), load_release(release)
     published = described.published
     domain = _common_domain(published.columns, domain_of(loaded.manifest))
-    weight, draws = None if unweighted else loaded.manifest.weight, loaded.manifest.combining.draws
+    weight = None if unweighted else loaded.manifest.weight
+    rule = partial(combiner_for, scope=Scope(weight=weight), support=support_of(loaded.manifest))
     regressions = [regression_of(text, domain, logistic=False) for text in linear or ()]
     regressions += [regression_of(text, domain, logistic=True) for text in logistic or ()]
     sets = list(coded_sets(loaded, domain.columns))
     with progress("Reading the source") as advance:
         table = published.rows(read_table(described, open_source(described), advance))
     with progress("Comparing"):
-        evaluation = compare(table, sets, domain, regressions=regressions, weight=weight, draws=draws)
+        evaluation = compare(table, sets, domain, regressions=regressions, weight=weight, rule=rule)
     if as_json:
         about = {"confidential": True, "notice": _NOTICE, "release_id": loaded.manifest.release_id, "weight": weight}
         print_json(about | {"note": weighting(weight)} | asdict(evaluation))

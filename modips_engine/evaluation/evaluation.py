@@ -1,6 +1,6 @@
 """All the comparisons of one release."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from modips_engine.domain.table import Table
@@ -9,6 +9,7 @@ from modips_engine.evaluation.distances import Distances, distances
 from modips_engine.evaluation.overlap import Overlaps, default_regressions, overlaps
 from modips_engine.evaluation.summaries import Summaries, summaries
 from modips_engine.inference.factors import Domain, row_weights
+from modips_engine.inference.model_error import Combiner
 from modips_engine.inference.questions import Regression
 
 
@@ -26,7 +27,7 @@ def compare(
     *,
     regressions: Sequence[Regression] = (),
     weight: str | None = None,
-    draws: int = 1,
+    rule: Callable[[Regression], Combiner] = lambda question: Combiner(1, None),
 ) -> Evaluation:
     """With no regression asked for, a few are chosen. One of those that cannot be fitted says why."""
     if not all(row_weights(table, weight).any() for table in (source, *sets)):
@@ -34,7 +35,7 @@ def compare(
     compared = []
     for question in regressions or default_regressions(domain, weight):
         try:
-            compared.append(overlaps(question, source, sets, weight, draws))
+            compared.append(overlaps(question, source, sets, weight, rule(question)))
         except InputError as error:
             if regressions:
                 raise

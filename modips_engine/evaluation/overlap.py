@@ -1,7 +1,7 @@
 """Whether a regression on the sets leads to the conclusions that the source would."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from modips_engine.domain.table import Table
 from modips_engine.inference.combining import combine
 from modips_engine.inference.factors import Cells, Domain, Factor, Number
 from modips_engine.inference.formula import Formula
+from modips_engine.inference.model_error import Combiner
 from modips_engine.inference.questions import Regression
 from modips_engine.inference.regression import regress
 
@@ -41,19 +42,19 @@ class Overlaps:
     warnings: tuple[str, ...]
 
 
-def overlaps(question: Regression, source: Table, sets: Sequence[Table], weight: str | None, draws: int) -> Overlaps:
+def overlaps(
+    question: Regression, source: Table, sets: Sequence[Table], weight: str | None, rule: Combiner
+) -> Overlaps:
     fits = regress(question.formula, [source, *sets], logistic=question.logistic, weight=weight)
+    pooled = combine(fits.estimates[1:], fits.variances[1:], draws=rule.draws)
+    pooled = rule.coefficients(replace(pooled, names=fits.names))
+    ends = np.array(pooled.interval()).T.tolist() if pooled.sanitizations > 1 else None
     comparisons = []
-    for term, estimates, variances in zip(fits.names, fits.estimates.T, fits.variances.T, strict=True):
-        real, reach = float(estimates[0]), _NORMAL_REACH * float(np.sqrt(variances[0]))
-        exact, pooled = (real - reach, real + reach), combine(estimates[1:], variances[1:], draws=draws)
-        interval = None
-        if pooled.sanitizations > 1:
-            low, high = pooled.interval()
-            interval = float(low), float(high)
-        comparisons.append(
-            Comparison(term, real, exact, float(pooled.estimate), interval, interval and overlap(exact, interval))
-        )
+    for index, term in enumerate(fits.names):
+        real, reach = float(fits.estimates[0, index]), _NORMAL_REACH * float(np.sqrt(fits.variances[0, index]))
+        exact, interval = (real - reach, real + reach), (ends[index][0], ends[index][1]) if ends else None
+        estimate = float(np.ravel(pooled.estimate)[index])
+        comparisons.append(Comparison(term, real, exact, estimate, interval, interval and overlap(exact, interval)))
     known = [each.overlap for each in comparisons if each.overlap is not None]
     mean = float(np.mean(known)) if known else None
     return Overlaps(question.kind, question.text, tuple(comparisons), mean, fits.warnings)

@@ -1,20 +1,30 @@
 """Where a release's intervals cannot be trusted."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modips_engine.assessment import Assessment
 from modips_engine.domain.axis import Floats
+from modips_engine.domain.columns import Level
 from modips_engine.inference.combining import NO_INTERVAL
-from modips_engine.inference.factors import Cells, Factor, Number
+from modips_engine.inference.factors import COMPARISONS, Cells, Condition, Domain, Factor, Number
+from modips_engine.inference.model_error import Combiner
 from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
-from modips_engine.inference.questions import Question, Regression, Scope
+from modips_engine.inference.questions import Quantile, Question, Regression, Scope
 
 SMALL_SHARE = 0.02
 NEAR_ZERO = 4  # noise deviations
+FEW_ROWS = 20  # an estimate that is no more precise than one from so many real rows answers little
 
+_EXACT_FAMILIES = {"multinomial", "normal", "logistic"}  # which shrink nothing that is of their form
+
+TOO_WIDE = (
+    f"The release cannot answer a figure marked as wide: its interval is as wide as one from {FEW_ROWS} real rows, "
+    "or for a total, as the total is large. Ask about larger groups, or fewer terms."
+)
 SMALL_CELL = (
     f"A figure marked as small is a share within {SMALL_SHARE:.0%} of none or all, or rests on a count within "
     f"{NEAR_ZERO} noise deviations of zero. It may be biased, and its interval too narrow."
@@ -34,11 +44,29 @@ class Support:
     outcomes: Collection[str]  # the columns that a `logistic` family regressed on others
     has_units: bool
     from_blocks: bool = False  # whether a posterior was sanitized by `sphc` or `sdd_mc`
+    rows_are_public: bool = False
+    assessment: Assessment = field(default_factory=lambda: Assessment({}))
+    preserved_part: float = 1.0  # of the model's variance, in a preserved table
+    domain: Domain = field(default_factory=lambda: Domain({}, {}))
+    totals: Mapping[str, Mapping[Level, float]] = field(default_factory=dict)
+
+
+def combiner_for(question: Question, scope: Scope, support: Support) -> Combiner:
+    """The release's rule, with less for the model's error where the model was made to keep what is asked."""
+    whole, names = Combiner(support.draws, support.assessment.factors), scope.names(question)
+    if not all(_within_bins(each, support.domain) for each in (*question.factors, *scope.by, *scope.where)):
+        return whole
+    if "latent_class" not in support.families or _regresses_outcome(question, support):
+        exact = _regresses_outcome(question, support) or set(support.families) <= _EXACT_FAMILIES
+        kept = exact and _measured(names, support) and not _form_warnings(question, scope, support)
+        return replace(whole, factors=None) if kept and not support.from_blocks else whole
+    kept = _holds(support.preserved, names) and not isinstance(question, Regression | Quantile)
+    return whole.times(support.preserved_part) if kept else whole
 
 
 def release_warnings(support: Support) -> list[str]:
     """Those that apply to every analysis."""
-    warnings = [NO_INTERVAL] if support.sanitizations == 1 else []
+    warnings = [*[NO_INTERVAL] * (support.sanitizations == 1), *support.assessment.warnings]
     if support.has_units:
         warnings.append(
             "The source has several rows for each privacy unit, and the sets do not keep them together. The intervals "
@@ -53,15 +81,24 @@ def release_warnings(support: Support) -> list[str]:
 
 
 def question_warnings(question: Question, scope: Scope, support: Support) -> list[str]:
-    names, on_outcome = scope.names(question), _regresses_outcome(question, support)
-    latent = "latent_class" in support.families and not on_outcome
+    """An interval that allows for the model's error needs no word on what the model shrank or did not measure."""
+    if support.assessment.factors:
+        return _form_warnings(question, scope, support)
+    latent = "latent_class" in support.families and not _regresses_outcome(question, support)
     warnings = _table_warnings(question, scope, support, latent)
     if latent and isinstance(question, Regression):
         warnings.append(
             "The latent_class model keeps count tables, not regressions. Coefficients may be pulled toward zero, and "
             "their intervals cover less often than they claim."
         )
-    if "normal" in support.families and any(map(_needs_shape, (*question.factors, *scope.by, *scope.where))):
+    return warnings + _form_warnings(question, scope, support)
+
+
+def _form_warnings(question: Question, scope: Scope, support: Support) -> list[str]:
+    """Where the answer rests on the form of a parametric model."""
+    names, on_outcome, warnings = scope.names(question), _regresses_outcome(question, support), []
+    shaped = isinstance(question, Quantile) or any(map(_needs_shape, (*question.factors, *scope.by, *scope.where)))
+    if "normal" in support.families and shaped:
         warnings.append("The normal model keeps means and covariances. This holds only if the source is near normal.")
     ties_outcome = len(names) > 1 and any(name in support.outcomes for name in names)
     if ties_outcome and not (on_outcome and _main_effects_only(question, scope)):
@@ -71,6 +108,7 @@ def question_warnings(question: Question, scope: Scope, support: Support) -> lis
 
 def near_zero(rows: Floats, names: Collection[str], support: Support) -> NDArray[np.bool_]:
     """Which counts of a table the noise could swamp. For one that was not measured, its noisiest column stands in."""
+    names = {part for name in names for part in getattr(support.domain.columns.get(name), "parts", None) or [name]}
     deviation = margin_deviation(support.noise, names)
     if deviation is None:
         deviation = max(margin_deviation(support.noise, [name]) or 0.0 for name in names)
@@ -124,6 +162,20 @@ def _main_effects_only(question: Question, scope: Scope) -> bool:
 
 def _holds(tables: Sequence[tuple[str, ...]], names: Collection[str]) -> bool:
     return any(set(names) <= set(table) for table in tables)
+
+
+def _within_bins(factor: Factor, domain: Domain) -> bool:
+    """Whether it needs nothing of where values lie within the model's bins, but for their mean."""
+    if isinstance(factor, Number):
+        return factor.power == 1
+    if not isinstance(factor, Condition) or factor.number is None:
+        return True
+    axis, compare = domain.axes.get(factor.name), COMPARISONS[factor.comparison]
+    if axis is None:
+        return False
+    lows, highs = np.array(axis.lows), np.array(axis.highs)
+    inside = (lows < factor.number) & (factor.number < highs)
+    return not (inside | (compare(lows, factor.number) != compare(highs, factor.number))).any()
 
 
 def _needs_shape(factor: Factor) -> bool:

@@ -32,6 +32,7 @@ class Pooled:
     synthesis_variance: Values | None = None  # this and the next are known only for nested sets
     sanitization_variance: Values | None = None
     names: tuple[str, ...] | None = None
+    model_variance: Values | None = None  # the part of `variance` that a release's factors add
 
     @property
     def standard_error(self) -> Values:

@@ -124,5 +124,9 @@ def row_weights(table: Table, weight: str | None) -> Floats:
     return np.ones(len(table)) if weight is None else np.nan_to_num(table[weight])
 
 
+def meets(table: Table, conditions: Sequence[Condition]) -> NDArray[np.bool_]:
+    return np.asarray(np.all([np.ones(len(table), bool), *(each.values(table) == 1 for each in conditions)], axis=0))
+
+
 def rows_where(table: Table, conditions: Sequence[Condition]) -> Table:
-    return table.take(np.all([each.values(table) == 1 for each in conditions], axis=0)) if conditions else table
+    return table.take(meets(table, conditions)) if conditions else table

@@ -37,7 +37,7 @@ class Formula:
 
 
 def parse_formula(text: str, domain: Domain) -> Formula:
-    parser = _Parser(text, domain)
+    parser = Parser(text, domain)
     response = parser.factor()
     parser.need("~", "'~', as in 'y ~ a + b'")
     terms: dict[frozenset[Factor], Term] = {frozenset(): ()}
@@ -61,7 +61,7 @@ def parse_formula(text: str, domain: Domain) -> Formula:
 
 def parse_term(text: str, domain: Domain) -> Term:
     """One factor, or several joined by ':'."""
-    parser = _Parser(text, domain)
+    parser = Parser(text, domain)
     term = parser.cross()
     parser.need("$", "the end (quote a value that has spaces or signs)")
     return term
@@ -74,7 +74,7 @@ def parse_condition(text: str, domain: Domain) -> Condition:
     raise InputError(f"{text!r} is not a condition. Compare one column with a value, as in 'age >= 18'.")
 
 
-class _Parser:
+class Parser:
     def __init__(self, text: str, domain: Domain) -> None:
         self.text, self.rest, self.domain = text, text.strip(), domain
 

@@ -36,10 +36,12 @@ def measured_tables(outcomes: Iterable[Outcome], axes: Mapping[str, Axis]) -> di
         if outcome.step != 1 or len(shape) != len(names) or shape != tuple(map(len, outcome.labels)):
             continue
         labelled = zip(names, outcome.labels, strict=True)
-        kept = tuple(name for name, cells in labelled if name in axes and cells == axes[name].labels)
+        kept = tuple(name for name, cells in labelled if name in axes and _same_cells(cells, axes[name]))
         if kept and outcome.deviation > 0:
-            noise = TableNoise(names, shape, outcome.deviation)
-            repeats[kept].append((_margin(outcome.estimate, names, kept), noise.margin_variance(kept)))
+            counts = _margin(outcome.estimate, names, kept)
+            for way, name in enumerate(kept):
+                counts = np.add.reduceat(counts, np.arange(axes[name].size), axis=way)
+            repeats[kept].append((counts, TableNoise(names, shape, outcome.deviation).margin_variance(kept)))
     averages = {columns: _average(margins) for columns, margins in repeats.items()}
     return {TableNoise(columns, counts.shape, deviation): counts for columns, (counts, deviation) in averages.items()}
 
@@ -58,6 +60,15 @@ def margin_deviation(tables: Iterable[TableNoise], names: Collection[str]) -> fl
     """The noise on a count of these columns' joint table, or None if no measured table holds them all."""
     precision = sum(1 / noise.margin_variance(names) for noise in tables if set(names) <= set(noise.columns))
     return 1 / math.sqrt(precision) if precision else None
+
+
+def _same_cells(cells: Sequence[str], axis: Axis) -> bool:
+    """But that kinds of missing value may have been counted apart, where the axis has one cell for them."""
+    values = axis.size - axis.nullable
+    kinds = all(cell.startswith("(missing") for cell in cells[values:]) and len(cells) >= axis.size
+    return tuple(cells) == axis.labels or (
+        axis.nullable == 1 and kinds and tuple(cells[:values]) == axis.labels[:values]
+    )
 
 
 def _margin(counts: Floats, columns: Sequence[str], kept: Collection[str]) -> Floats:

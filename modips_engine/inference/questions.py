@@ -1,5 +1,6 @@
 """What an analyst asks of a release, checked against its columns."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -22,6 +23,29 @@ class Mean:
     @property
     def text(self) -> str:
         return self.factor.text
+
+
+@dataclass(frozen=True)
+class Total(Mean):
+    """Of a condition, it is a count."""
+
+    kind = "total"
+
+
+@dataclass(frozen=True)
+class Quantile:
+    factor: Number
+    share: float
+
+    kind = "quantile"
+
+    @property
+    def factors(self) -> Sequence[Factor]:
+        return (self.factor,)
+
+    @property
+    def text(self) -> str:
+        return f"{self.factor.text}:{self.share:g}"
 
 
 @dataclass(frozen=True)
@@ -53,7 +77,7 @@ class Regression:
         return self.formula.text
 
 
-Question = Mean | Share | Regression
+Question = Mean | Quantile | Share | Regression
 
 
 @dataclass(frozen=True)
@@ -82,6 +106,30 @@ def mean_of(text: str, domain: Domain) -> Mean:
     return Mean(factor)
 
 
+def total_of(text: str, domain: Domain) -> Total:
+    factor, *others = parse_term(text, domain)
+    if others or not _is_quantity(factor, domain) or (isinstance(factor, Number) and _is_date(factor, domain)):
+        raise InputError(
+            f"{text!r} is not an amount, so it has no total. To count rows, give one condition, such as "
+            f"'{factor.name} != missing', and any others under --where or --by."
+        )
+    return Total(factor)
+
+
+def quantile_of(text: str, domain: Domain) -> Quantile:
+    name, colon, number = text.rpartition(":")
+    try:
+        share = float(number)
+    except ValueError:
+        share = math.nan
+    if not colon or not 0 < share < 1:
+        raise InputError(f"{text!r} needs a column, a colon and a share between 0 and 1, as in 'income:0.5'.")
+    factor, *others = parse_term(name, domain)
+    if others or not isinstance(factor, Number):
+        raise InputError(f"{name!r} is not a number, so it has no quantile. Ask for its shares.")
+    return Quantile(factor, share)
+
+
 def share_of(text: str, domain: Domain) -> Share:
     return Share(tuple(as_cells(factor, domain) for factor in parse_term(text, domain)))
 
@@ -105,6 +153,10 @@ def overview(domain: Domain, scope: Scope) -> list[Question]:
     taken = {scope.weight, *(factor.name for factor in scope.by)}
     factors = [domain.factor(name) for name in domain.columns if name not in taken]
     return [Mean(factor) if isinstance(factor, Number) else Share((factor,)) for factor in factors]
+
+
+def _is_date(factor: Factor, domain: Domain) -> bool:
+    return domain.columns[factor.name].type == "date"
 
 
 def _is_quantity(factor: Factor, domain: Domain) -> bool:

@@ -19,7 +19,7 @@ from modips_engine.domain.axis import Floats
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.inference.factors import COMPARISONS, Condition, Domain
-from modips_engine.inference.formula import _Parser
+from modips_engine.inference.formula import Parser
 
 Kind = Literal["boolean", "integer", "continuous", "date"]
 
@@ -86,7 +86,7 @@ def parse_arithmetic(text: str, columns: Mapping[str, Column]) -> Expression:
     return expression
 
 
-class _Arithmetic(_Parser):
+class _Arithmetic(Parser):
     def whole(self) -> Expression:
         left = self.sum()
         sign = self.take(_COMPARISON)

@@ -6,9 +6,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from modips_engine import stages
+from modips_engine.assessment import Assessment
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.design import Design
 from modips_engine.errors import OutputError
+from modips_engine.inference.model_error import PRESERVED
 from modips_engine.inference.noisy_counts import measured_tables
 from modips_io.release.about import About
 from modips_io.release.datapackage import datapackage
@@ -31,6 +33,7 @@ from modips_io.release.manifest import (
     Software,
 )
 from modips_io.release.measurements import write_measurements
+from modips_io.release.scripts import write_scripts
 from modips_io.release.staging import Staged
 from modips_io.report.page import render_report
 
@@ -49,7 +52,7 @@ def assemble(
     formats: Sequence[str] = ("parquet",),
     about: About | None = None,
 ) -> Manifest:
-    """Complete the staged folder, the manifest last.
+    """Complete the staged folder, the manifest last. `utility` is a flat `Assessment`.
 
     A file that an earlier attempt wrote is kept as it is, because a store may hold it already.
     """
@@ -63,6 +66,7 @@ def assemble(
     if not (folder / MEASUREMENTS).exists():
         write_measurements(folder / MEASUREMENTS, outcomes)
     tables = measured_tables(outcomes, staged.axes)
+    assessment = Assessment.of(utility)
     manifest = Manifest(
         format_version=FORMAT_VERSION,
         name=name,
@@ -77,16 +81,24 @@ def assemble(
         supported=staged.supported,
         preserve=design.preserve,
         noise=tuple(tables),
-        combining=Combining(sanitizations=design.sets, draws=design.nested),
-        utility=dict(utility),
+        combining=Combining(
+            sanitizations=design.sets, draws=design.nested, factors=assessment.factors, preserved=PRESERVED
+        ),
+        utility=assessment.distances,
+        utility_noise=assessment.noise,
+        yardsticks=assessment.yardsticks,
         rows=staged.rows,
         columns=tuple(ColumnDescription.of(column, staged.axes[key]) for key, column in staged.columns.items()),
         rules=tuple(rule.model_dump(mode="json", exclude_defaults=True) for rule in design.rules),
         weight=design.weight,
+        totals={
+            key: tuple(map(each.__getitem__, design.columns[key].categories)) for key, each in design.totals.items()
+        },
         formats=formats,
         sets=staged.sets,
         files=_entries(folder, [*staged.sets, *export_sets(staged, formats), MEASUREMENTS]),
     )
+    manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, write_scripts(folder, manifest))})
     if not (folder / REPORT).exists():
         write_text(folder / REPORT, render_report(manifest, tables, staged.axes, staged.counts, outcomes))
     write_text(folder / DATAPACKAGE, datapackage(manifest))

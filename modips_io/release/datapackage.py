@@ -18,6 +18,8 @@ _MEDIA_TYPES = {
     "csv": "text/csv",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "dta": "application/x-stata-dta",
+    "r": "text/plain",
+    "do": "text/plain",
     "sav": "application/x-spss-sav",
 }
 _URL, _EMAIL = re.compile(r"https?://\S+"), re.compile(r"[\w.+-]+@[\w-]+(\.[\w-]+)+")
@@ -61,7 +63,7 @@ def _credits(about: About) -> dict[str, Any]:
 def _resource(manifest: Manifest, name: str) -> dict[str, Any]:
     """A Parquet set has the schema, but is typed as a file: Frictionless would read its missing numbers as NaN."""
     path, entry, columns = PurePosixPath(name), manifest.files[name], manifest.domain
-    format = path.suffix.removeprefix(".")
+    format = path.suffix.removeprefix(".").lower()
     resource = {
         "name": path.stem if format == "parquet" else f"{path.stem}-{format}",
         "type": "file",

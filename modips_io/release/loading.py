@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import ArrayLike
 
 from modips_engine.domain.columns import Column
 from modips_engine.domain.decoding import to_frame
@@ -18,7 +19,7 @@ from modips_engine.errors import OutputError
 from modips_engine.inference.caveats import Support
 from modips_engine.inference.combining import Pooled
 from modips_engine.inference.factors import Domain
-from modips_engine.inference.pooling import pool
+from modips_engine.inference.model_error import Kind
 from modips_io.release.locating import locate
 from modips_io.release.manifest import MEASUREMENTS, Manifest
 from modips_io.release.sets import read_batches, to_table
@@ -48,7 +49,11 @@ class Release:
 
     def pool(self, fit: Callable[["pd.DataFrame"], Any]) -> Pooled:
         """Fit a model to each set, and combine the fits by this release's rule."""
-        return pool(map(fit, self.sets), draws=self.manifest.combining.draws)
+        return self.manifest.combining.combiner.pool(map(fit, self.sets))
+
+    def combine(self, estimates: ArrayLike, variances: ArrayLike, kind: Kind = "mean") -> Pooled:
+        """As `modips_engine.combine`, with a variance that also allows for the model's error in this release."""
+        return self.manifest.combining.combiner.combine(estimates, variances, kind)
 
     def _open(self, name: str) -> pa.NativeFile:
         content = self._store.read(name)
@@ -79,6 +84,7 @@ def domain_of(manifest: Manifest) -> Domain:
 
 
 def support_of(manifest: Manifest) -> Support:
+    domain = domain_of(manifest)
     return Support(
         sanitizations=manifest.combining.sanitizations,
         draws=manifest.combining.draws,
@@ -89,6 +95,14 @@ def support_of(manifest: Manifest) -> Support:
         outcomes=[str(each["outcome"]) for each in manifest.model.used if each.get("family") == "logistic"],
         has_units=manifest.privacy.unit is not None,
         from_blocks=any(each.get("procedure") in ("sphc", "sdd_mc") for each in manifest.model.used),
+        rows_are_public=manifest.privacy.neighbours == "replace" and manifest.privacy.unit is None,
+        assessment=manifest.assessment,
+        preserved_part=manifest.combining.preserved,
+        domain=domain,
+        totals={
+            name: dict(zip(domain.columns[name].categories, each, strict=True))
+            for name, each in manifest.totals.items()
+        },
     )
 
 

@@ -6,8 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, Field, JsonValue, ValidationError, model_validator
 
+from modips_engine.assessment import Assessment
 from modips_engine.domain.columns import Column
 from modips_engine.errors import InputError, OutputError
+from modips_engine.inference.model_error import RULE, Combiner, Factors
 from modips_engine.inference.noisy_counts import TableNoise
 from modips_io.release.about import About
 from modips_io.release.descriptions import ColumnDescription, Record
@@ -83,6 +85,14 @@ class Combining(Record):
     estimate: str = "mean of the m estimates"
     variance: str = "W + B/m"
     df: str = "(m - 1)(1 + mW/B)^2"
+    factors: dict[str, Factors] = Field(default_factory=dict)  # for the model's error, by the kind of estimate
+    variance_with_factors: str = RULE
+    df_with_factors: str = "(m - 1)(m * variance/B)^2"
+    preserved: float = Field(default=1.0, ge=0, le=1)  # the part of the factors' variance in a preserved table
+
+    @property
+    def combiner(self) -> Combiner:
+        return Combiner(self.draws, self.factors)
 
 
 class Manifest(Record):
@@ -101,10 +111,13 @@ class Manifest(Record):
     noise: tuple[TableNoise, ...]
     combining: Combining
     utility: dict[str, float]
+    utility_noise: dict[str, float] = Field(default_factory=dict)
+    yardsticks: dict[str, dict[str, float]] = Field(default_factory=dict)
     rows: int = Field(ge=0)  # of each set: a noisy count, unless the guarantee makes it public
     columns: tuple[ColumnDescription, ...] = Field(min_length=1)
     rules: tuple[dict[str, JsonValue], ...]
     weight: str | None
+    totals: dict[str, tuple[float, ...]] = Field(default_factory=dict)  # a count for each level, in their order
     formats: tuple[str, ...]
     sets: tuple[FileName, ...]
     files: dict[FileName, FileEntry]
@@ -117,11 +130,19 @@ class Manifest(Record):
             raise ValueError("the number of sets must be `sanitizations` times `draws`")
         if self.weight is not None and self.weight not in self.domain:
             raise ValueError("`weight` must be one of the columns")
+        levels = {name: len(column.categories) for name, column in self.domain.items()} if self.totals else {}
+        if any(levels.get(name) != len(counts) for name, counts in self.totals.items()):
+            raise ValueError("`totals` must give a count for each level of a column")
         return self
 
     @property
     def domain(self) -> dict[str, Column]:
         return {description.name: description.to_column() for description in self.columns}
+
+    @property
+    def assessment(self) -> Assessment:
+        independent, fresh = (self.yardsticks.get(name, {}) for name in ("independent_columns", "fresh_sample"))
+        return Assessment(self.utility, self.utility_noise, independent, fresh, self.combining.factors)
 
     def to_json(self) -> str:
         return json.dumps(self.model_dump(mode="json"), indent=2, ensure_ascii=False) + "\n"

@@ -1,8 +1,8 @@
 """Code that a reader can run in the release's folder, written for one of its own columns."""
 
-import json
-
+from modips_engine.domain.columns import Column
 from modips_io.release.manifest import Manifest
+from modips_io.release.scripts import in_r
 from modips_io.release.sets import stored_levels
 from modips_io.report.subjects import example_column
 
@@ -21,43 +21,35 @@ def python_example(manifest: Manifest) -> str:
         values += '.astype("datetime64[s]").astype("int64") / 86400'
     elif not column.numeric:
         values += f" == {stored_levels(column)[0]!r}"
-    draws = f", draws={manifest.combining.draws}" if manifest.combining.draws > 1 else ""
     interval = ", pooled.interval(0.95)" if manifest.combining.sanitizations > 1 else ""
     return (
-        "from modips_engine import combine\n"
         "from modips_io import load_release\n\n"
-        'sets = load_release(".").sets\n'
-        f"values = [{values} for s in sets]\n"
+        'release = load_release(".")\n'
+        f"values = [{values} for s in release.sets]\n"
         "estimates = [x.mean() for x in values]\n"
         "variances = [x.var() / len(x) for x in values]\n"
-        f"pooled = combine(estimates, variances{draws})\n"
+        f'pooled = release.combine(estimates, variances, kind="{_kind(column)}")\n'
         f"print(pooled.estimate{interval})"
     )
 
 
 def r_example(manifest: Manifest) -> str:
     name, column = example_column(manifest)
-    values = f"arrow::read_parquet(f)[[{_in_r(name)}]]"
+    values = f"s[[{in_r(name)}]]"
     if not column.numeric:
-        values += f" == {_in_r(stored_levels(column)[0])}"
+        level = stored_levels(column)[0]
+        values += f" == {in_r(level if column.type == 'boolean' else str(level))}"
     lines = [
-        'files <- sort(Sys.glob("sets/set-*.parquet"))',
-        "values <- lapply(files, function(f)",
+        'source("analyze.R")',
+        "values <- lapply(read_sets(), function(s)",
         f"  na.omit(as.numeric({values})))",
-        "q <- sapply(values, mean)",
+        "estimates <- sapply(values, mean)",
     ]
-    if manifest.combining.draws > 1:
-        lines.append(f"q <- colMeans(matrix(q, nrow = {manifest.combining.draws}))")
     if manifest.combining.sanitizations == 1:
-        return "\n".join([*lines, "mean(q)"])
-    lines += [
-        "W <- mean(sapply(values, function(x) var(x) / length(x)))",
-        "m <- length(q); B <- var(q)",
-        "df <- if (B > 0) (m - 1) * (1 + m * W / B)^2 else Inf",
-        "mean(q) + c(0, -1, 1) * qt(0.975, df) * sqrt(W + B / m)",
-    ]
+        return "\n".join([*lines, "mean(estimates)"])
+    lines += ["variances <- sapply(values, var) / lengths(values)", f'combine(estimates, variances, "{_kind(column)}")']
     return "\n".join(lines)
 
 
-def _in_r(value: object) -> str:
-    return str(value).upper() if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+def _kind(column: Column) -> str:
+    return "mean" if column.numeric else "share"

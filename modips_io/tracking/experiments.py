@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from uuid import uuid4
 
-from modips_engine.utility import FIGURES
+from modips_engine.assessment import FIGURES
 from modips_io.ledger.accounting import Standing, plain
 from modips_io.ledger.history import History
 from modips_io.tracking.connection import artifact_root

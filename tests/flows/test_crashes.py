@@ -25,7 +25,7 @@ STAGES = [
     "validate",
     "publish",
 ]
-UPLOADS = 6  # two sets, the measurements, the report, the codebook, the manifest
+UPLOADS = 8  # two sets, the measurements, two scripts, the report, the codebook, the manifest
 MOMENTS = [
     *[(f"flows.release:{stage}", 1) for stage in STAGES],
     ("tasks.reservation:track", 1),

@@ -133,6 +133,6 @@ def run(design, frame, noise=None, journal=None, seed=0, open_accounts=stages.op
     sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     draws = stages.sample_posterior(sanitized, rng, unwatched)
     sets = [draw.sample(min(sanitized.rows, most_rows or sanitized.rows), rng) for draw in draws]
-    tables = utility_tables(sanitized.axes)
+    tables = utility_tables(design.columns, sets)
     stages.utility(tables, count_rows_in(sets, tables), sanitized.rows, accounts)
     return Run(sanitized, list(draws), sets, journal.outcomes())

@@ -96,8 +96,8 @@ def publish_real(ledger, spec, data=None, to=None, **options):
         sets = [[draw.sample(sanitized.rows, rng)] for draw in stages.sample_posterior(sanitized, rng, float)]
         staged = stage_sets(staging_folder(release.id), design.published, sanitized, sets)
         run.commit_sets(staged.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
-        tables = utility_tables(staged.axes)
-        utility = stages.utility(tables, count_rows_in(staged.tables(), tables), staged.rows, accounts)
+        tables = utility_tables(design.columns, staged.tables())
+        utility = stages.utility(tables, count_rows_in(staged.tables(), tables), staged.rows, accounts).flat()
         run.record_validation(utility, [])
         known = {key: getattr(release, key) for key in ("name", "population", "created", "supersedes")}
         assemble(staged, design, release_id=release.id, outcomes=run.outcomes(), utility=utility, **known)

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from modips_engine.assessment import Assessment
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.design import Design
 from modips_engine.domain.binning import public_axis
@@ -14,6 +15,7 @@ from modips_engine.domain.columns import Column
 from modips_engine.domain.decoding import decode
 from modips_engine.domain.table import Table
 from modips_engine.inference.factors import Domain
+from modips_engine.inference.model_error import Factors
 from modips_io.release.assembly import assemble
 from modips_io.release.publishing import publish
 from modips_io.release.staging import stage_sets
@@ -29,6 +31,10 @@ COLUMNS = {
     "w": {"type": "integer", "min": 0, "max": 9},
 }
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "{=1+1}", "http://example.org", "<r><t>x</t></r>"]
+ASSESSMENT = Assessment(
+    *({"two_way_distance": value} for value in (0.034, 0.002, 0.1, 0.03)),
+    {"share": Factors(1.0, floor=0.002), "mean": Factors(2.0), "coefficient": Factors(4.0, relative=0.1)},
+)
 RELEASE_ID = "20260101-120000-aaaaaa"
 
 
@@ -105,8 +111,8 @@ def staged_release(folder, sets=None, columns=COLUMNS, supported=None, **design)
     return staged, lambda **changes: assemble(staged, design, **facts | changes)
 
 
-def published_release(folder, sets=None, columns=COLUMNS, formats=("parquet",), **design):
+def published_release(folder, sets=None, columns=COLUMNS, formats=("parquet",), assessment=None, **design):
     """The location of a release under `folder`."""
     staged, assembled = staged_release(folder / "staging", sets, columns, **design)
-    assembled(formats=formats)
+    assembled(formats=formats, **{"utility": assessment.flat()} if assessment else {})
     return publish(staged.folder, open_store(folder / "store")).location

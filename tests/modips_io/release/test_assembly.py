@@ -7,6 +7,7 @@ import pytest
 
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_io.release.manifest import Manifest
+from modips_io.release.scripts import SCRIPTS
 from tests.support.releases import people, staged_release
 
 
@@ -35,7 +36,7 @@ def test_the_manifest_describes_the_release(tmp_path):
     assert (fields["rules"], fields["weight"], fields["supersedes"]) == (rules, "w", "20250101-000000-bbbbbb")
     assert (manifest.combining.sanitizations, manifest.combining.draws) == (2, 2)
     assert manifest.model.families == {"latent_class"}
-    assert set(manifest.files) == {*staged.sets, "measurements.parquet", "report.html", "datapackage.json"}
+    assert set(manifest.files) == {*staged.sets, "measurements.parquet", "report.html", "datapackage.json", *SCRIPTS}
 
 
 def test_how_the_source_spells_things_is_not_published(tmp_path):

@@ -47,12 +47,12 @@ def test_a_release_in_a_bucket_loads_and_verifies(tmp_path, bucket):
 
 def test_an_outage_after_any_write_leaves_no_half_release_and_a_retry_finishes(tmp_path):
     folder = assembled(tmp_path / "staging")
-    for writes in range(8):  # six files, the manifest, latest.json
+    for writes in range(10):  # eight files, the manifest, latest.json
         store = open_store(tmp_path / f"store-{writes}")
         with pytest.raises(ServiceError):
             publish(folder, Failing(store, writes))
         assert store.read("survey/latest.json") is None
-        assert (store.read(f"{PREFIX}/manifest.json") is not None) == (writes == 7)
+        assert (store.read(f"{PREFIX}/manifest.json") is not None) == (writes == 9)
         assert verify(publish(folder, store).location) == []
         assert json.loads(store.read("survey/latest.json"))["release_id"] == RELEASE_ID
 

@@ -34,7 +34,7 @@ class Page(HTMLParser):
 
     def run_example(self):
         scope = {}
-        exec(next(piece for piece in self.pieces if piece.startswith("from modips_engine")), scope)
+        exec(next(piece for piece in self.pieces if piece.startswith("from modips_io")), scope)
         return scope["pooled"]
 
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from modips_engine.assessment import FIGURES
 from modips_engine.design import Design
 from modips_engine.errors import InputError
-from modips_engine.utility import FIGURES
 from modips_io.spec import load_spec
 from modips_io.spec.model import Figure
 
