@@ -8,11 +8,12 @@ import numpy as np
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.columns import Column
 from modips_engine.inference.noisy_counts import TableNoise, column_counts
+from modips_engine.published.columns import AddedColumn
+from modips_io.report.cells import cell_names
 
 REACH = 1.96  # deviations on each side of a noisy count
 
 _MOST_BARS = 40
-_WIDEST_LABEL = 20
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,7 @@ class Chart:
     bars: tuple[Bar, ...]
     left_out: int
     error: float | None  # half the length of an error bar
-
-    @property
-    def label_width(self) -> int:
-        """In widths of a digit. A longer label wraps."""
-        return min(max(6, *(len(bar.label) + 1 for bar in self.bars)), _WIDEST_LABEL)
+    derived: bool
 
     def position(self, count: float) -> str:
         """Where a count lies along the chart, as an SVG length."""
@@ -47,14 +44,17 @@ def column_charts(
     tables: Mapping[TableNoise, Floats],
     counts: Mapping[str, Floats],
 ) -> list[Chart]:
-    return [_chart(axes[name], column, counts[name], column_counts(tables, name)) for name, column in columns.items()]
+    """Kinds of missing value are shown in the chart of their own column."""
+    return [
+        _chart(axes[name], column, counts[name], column_counts(tables, name))
+        for name, column in columns.items()
+        if not (isinstance(column, AddedColumn) and column.kinds_of)
+    ]
 
 
 def _chart(axis: Axis, column: Column, synthetic: Floats, measured: tuple[Floats, float] | None) -> Chart:
-    labels = list(axis.labels)
-    for code, level in enumerate(column.categories):
-        if label := (column.labels or {}).get(level):
-            labels[code] = f"{labels[code]} {label}"
+    labels = cell_names(axis, column)
     shown = np.sort(np.argsort(-synthetic, kind="stable")[:_MOST_BARS])
     bars = tuple(Bar(labels[cell], synthetic[cell], measured[0][cell] if measured else None) for cell in shown)
-    return Chart(axis.name, column.label, bars, axis.size - len(bars), REACH * measured[1] if measured else None)
+    error = REACH * measured[1] if measured else None
+    return Chart(axis.name, column.label, bars, axis.size - len(bars), error, isinstance(column, AddedColumn))

@@ -1,16 +1,20 @@
 """The page itself: one file, with no script and nothing to fetch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.axis import Axis, Floats
+from modips_engine.domain.table import Table
 from modips_engine.inference.noisy_counts import TableNoise
+from modips_io.release.about import About
 from modips_io.release.manifest import Manifest
 from modips_io.report import analysis, wording
 from modips_io.report.charts import column_charts
+from modips_io.report.citation import citation
+from modips_io.report.relations import strongest_relations
 
 
 def render_report(
@@ -19,11 +23,20 @@ def render_report(
     axes: Mapping[str, Axis],
     counts: Mapping[str, Floats],
     outcomes: Sequence[Outcome],
+    sets: Iterable[Table] = (),
 ) -> str:
-    """`counts` are those of each column's cells in an average set. Whatever came from the spec is escaped."""
+    """`counts` are those of each column's cells in an average set, and `sets` are batches of the synthetic rows.
+
+    Whatever came from the spec is escaped.
+    """
     return _template().render(
         manifest=manifest,
         privacy=manifest.privacy,
+        about=manifest.about or About(),
+        citation=citation(manifest),
+        domain=manifest.domain,
+        titles={one.name: one.label or one.name for one in manifest.columns},
+        relations=strongest_relations(manifest, axes, counts, sets),
         charts=column_charts(manifest.domain, axes, tables, counts),
         **analysis.context(manifest, outcomes),
     )
@@ -37,6 +50,8 @@ def _template() -> Template:
     templates.filters |= {
         "count": wording.count,
         "number": wording.number,
+        "amount": wording.amount,
+        "label_width": wording.label_width,
         "exact": wording.exact,
         "odds_factor": wording.odds_factor,
         "rule": wording.rule,

@@ -1,8 +1,13 @@
 """Numbers and rules, in a reader's words."""
 
 import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
+from modips_engine.domain.columns import Column
+
+_WIDEST_LABEL = 24
 _STAGES = {
     "bins": "Choosing bins",
     "candidates": "Choosing the model",
@@ -29,14 +34,33 @@ def count(value: float) -> str:
 
 def number(value: float) -> str:
     """Three significant digits, or all of a whole number's."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}".replace("e-0", "e-")
+    return count(value) if abs(value) >= 100 else _written(float(f"{value:.3g}"), grouped=True)
 
 
 def exact(value: object) -> str:
-    """A value as the spec gave it."""
+    """A code or a setting as the spec gave it."""
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0").replace("e-0", "e-") if isinstance(value, float) else str(value)
+
+
+def amount(value: object, column: Column | None = None) -> str:
+    """With its thousands marked, unless its column's values could all be years."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    years = column is not None and column.type == "integer" and column.lower >= 1000 and column.upper <= 2200
+    return _written(value, grouped=not years)
+
+
+def _written(value: float, *, grouped: bool) -> str:
+    if value and not 1e-9 <= abs(value) < 1e21:
+        return exact(float(value))
+    return format(Decimal(str(value + 0)).normalize(), ",f" if grouped else "f").replace("-", "−")
+
+
+def label_width(labels: Iterable[str]) -> int:
+    """In widths of a digit. A longer label wraps."""
+    return min(max(6, *(len(label) + 1 for label in labels)), _WIDEST_LABEL)
 
 
 def odds_factor(epsilon: float) -> str:
@@ -47,21 +71,28 @@ def odds_factor(epsilon: float) -> str:
     return f"{math.ceil(math.exp(epsilon) * 10**decimals) / 10**decimals:,.{decimals}f}"
 
 
-def rule(fields: dict[str, Any]) -> str:
+def rule(fields: dict[str, Any], columns: Mapping[str, Column]) -> str:
     if "less" in fields:
         return "{} is less than {}, unless either is missing.".format(*fields["less"])
     if "at_most" in fields:
         return "{} is at most {}, unless either is missing.".format(*fields["at_most"])
-    return f"If {_conditions(fields['when'])}, then {_conditions(fields['then'])}."
+    return f"If {_conditions(fields['when'], columns)}, then {_conditions(fields['then'], columns)}."
 
 
-def _conditions(conditions: dict[str, list[Any]]) -> str:
-    return " and ".join(f"{name} is {' or '.join(map(_choice, choices))}" for name, choices in conditions.items())
+def _conditions(conditions: dict[str, list[Any]], columns: Mapping[str, Column]) -> str:
+    return " and ".join(
+        f"{name} is {' or '.join(_choice(one, columns[name]) for one in choices)}"
+        for name, choices in conditions.items()
+    )
 
 
-def _choice(choice: Any) -> str:
+def _choice(choice: Any, column: Column) -> str:
+    if choice is None:
+        return "missing"
     if not isinstance(choice, dict):
-        return "missing" if choice is None else exact(choice)
-    if "min" in choice and "max" in choice:
-        return f"from {exact(choice['min'])} to {exact(choice['max'])}"
-    return f"at least {exact(choice['min'])}" if "min" in choice else f"at most {exact(choice['max'])}"
+        label = (column.labels or {}).get(choice)
+        return (amount(choice, column) if column.numeric else exact(choice)) + (f" ({label})" if label else "")
+    ends = {key: amount(end, column) for key, end in choice.items()}
+    if "min" in ends and "max" in ends:
+        return f"from {ends['min']} to {ends['max']}"
+    return f"at least {ends['min']}" if "min" in ends else f"at most {ends['max']}"
