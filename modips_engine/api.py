@@ -23,7 +23,7 @@ from modips_engine.inference.combining import Pooled
 from modips_engine.inference.model_error import Combiner, Factors, Kind
 from modips_engine.raking import raked, unmet_totals
 from modips_engine.simulation import MemoryJournal, SeededNoise
-from modips_engine.utility import count_rows_in, utility_tables
+from modips_engine.utility import count_rows_in
 
 Keys = Mapping[str, Any]  # a mapping of the spec, as a dictionary
 
@@ -94,7 +94,7 @@ def synthesize(
     sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     tables = [draw.sample(sanitized.rows, rng) for draw in stages.sample_posterior(sanitized, rng, unwatched)]
     tables = [raked(table, design) for table in tables]
-    scored = utility_tables(design.columns, tables)
+    scored = stages.scored_tables(design, tables)
     assessment = stages.utility(scored, count_rows_in(tables, scored), sanitized.rows, accounts)
     warnings = [*assessment.warnings, *unmet_totals(tables, design.columns, design.weight, design.totals)]
     for warning in warnings:

@@ -18,7 +18,7 @@ from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Progress, Sanitized, Selected, Step
 from modips_engine.families.selection import winners
 from modips_engine.simulation import MemoryJournal
-from modips_engine.utility import measure_utility
+from modips_engine.utility import measure_utility, utility_tables
 
 # Under pure DP a share buys noise in proportion, not by its root, so the figures need more of it.
 _UTILITY_SHARE = {"pure": Fraction(3, 100), "zcdp": Fraction(2, 100)}
@@ -67,8 +67,14 @@ def sample_posterior(sanitized: Sanitized, rng: np.random.Generator, progress: P
     return sanitized.posterior(rng, progress)
 
 
+def scored_tables(design: Design, sets: Iterable[Table]) -> Tables:
+    """Those behind the utility figures. Raked weights are meant to differ from the source's, so they are left out."""
+    raked = design.weight if design.totals else None
+    return utility_tables({name: column for name, column in design.columns.items() if name != raked}, sets)
+
+
 def utility(tables: Tables, counts: Integers, rows: int, accounts: Accounts) -> Assessment:
-    """From the sets' counts of the `utility_tables`."""
+    """From the sets' counts of the `scored_tables`."""
     return measure_utility(tables, counts, rows, accounts.utility, accounts.known)
 
 

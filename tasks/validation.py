@@ -6,7 +6,6 @@ from expectations.output import check_sets, first_rows
 from modips_engine import stages
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Progress
-from modips_engine.utility import utility_tables
 from modips_io.ledger import Run
 from modips_io.release.staging import Staged
 from modips_io.spec import Spec
@@ -27,7 +26,7 @@ def validate(
     utility, faults = run.release.utility or {}, []
     if not utility:
         try:
-            tables = utility_tables(spec.design.columns, first_rows(spec.design, sets))
+            tables = stages.scored_tables(spec.design, first_rows(spec.design, sets))
             counts = check_sets(workers, spec.design, sets, tables, progress)
         except OutputError as failure:
             faults = str(failure).splitlines()

@@ -13,7 +13,7 @@ from modips_io.home import staging_folder, tracking_uri
 from modips_io.store import open_store, s3_client, split_s3_url
 from tests.support import prefect
 from tests.support.cli import modips
-from tests.support.survey import manifest, releases, spent, survey, write_spec, write_survey
+from tests.support.survey import COLUMNS, manifest, releases, spent, survey, write_spec, write_survey
 
 pytestmark = pytest.mark.usefixtures("prefect_api", "mlflow_store")
 
@@ -184,3 +184,17 @@ def test_a_release_is_published_while_mlflow_is_down_and_the_next_run_fills_it_i
     assert result.code == 0 and "Warning: " in result.stderr
     assert modips("release", spec, "--json").json["reused"]
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"]
+
+
+def test_weights_are_raked_and_a_hopeless_release_says_so(tmp_path):
+    columns = COLUMNS | {"w": {"type": "integer", "min": 1, "max": 500}}
+    keys = {"columns": columns, "weight": "w", "totals": {"works": {False: 30_000, True: 20_000}}}
+    unrelated = survey().assign(works=survey(seed=1)["works"], w=100)
+    result = modips("release", write_survey(tmp_path, unrelated, privacy={"epsilon": 0.5}, **keys), "--json")
+    for file in result.json["sets"]:
+        assert pd.read_parquet(file).groupby("works").w.sum().tolist() == pytest.approx([30_000, 20_000], abs=1)
+    published = manifest(result.json["location"])
+    assert published["totals"] == {"works": [30_000, 20_000]} and "no better than independent" in result.stderr
+    [tracked] = mlflow_runs()
+    assert tracked.data.metrics["mean_factors/scale"] == published["combining"]["factors"]["mean"]["scale"]
+    assert "independent_columns/two_way_distance" in tracked.data.metrics

@@ -66,5 +66,6 @@ def test_synthesize_takes_totals():
     columns = {name: COLUMNS[name] for name in ("sex", "owner", "w")}
     frame = to_frame(people(0), {name: design_of().columns[name] for name in columns})
     result = synthesize(frame, columns, 5, model={"family": "histogram"}, weight="w", totals=TOTALS, seed=0)
+    assert result.utility["one_way_distance"] < 0.1  # the weights have moved by more
     for each in result.sets:
         assert each.groupby("sex").w.sum().tolist() == pytest.approx([1100, 1300], abs=2)
