@@ -100,7 +100,9 @@ def assemble(
     )
     manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, write_scripts(folder, manifest))})
     if not (folder / REPORT).exists():
-        write_text(folder / REPORT, render_report(manifest, tables, staged.axes, staged.counts, outcomes))
+        write_text(
+            folder / REPORT, render_report(manifest, tables, staged.axes, staged.counts, outcomes, staged.tables())
+        )
     write_text(folder / DATAPACKAGE, datapackage(manifest))
     manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, [REPORT, DATAPACKAGE])})
     write_text(folder / MANIFEST, manifest.to_json())
