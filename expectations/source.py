@@ -6,8 +6,8 @@ from functools import partial
 
 from expectations.suites import Suite, domain_expectations, domain_frame
 from modips_engine.boundary.encoding.encoder import Encoder, needed
-from modips_engine.boundary.encoding.faults import Findings
 from modips_engine.boundary.rows import Confidential
+from modips_engine.clerical.findings import Findings
 from modips_engine.errors import InputError
 from modips_engine.families.base import Progress
 from modips_io.sources import Source

@@ -1,31 +1,26 @@
 """Counting many contingency tables in few passes over the rows.
 
-A pass costs about the same for any table that fits the processor's cache. So small columns are packed into one code,
-a wide table is counted for each combination of packs, and the tables that were asked for are its margins.
+Small columns are packed into one code, a wide table is counted for some combinations of packs, and the tables that
+were asked for are its margins. The counts are the same, whichever packs and combinations are planned.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from itertools import combinations
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modips_engine.clerical.packing import Numbers, plan_passes
 from modips_engine.domain.axis import Axis, cross_cells, cross_count
 
 Integers = NDArray[np.int64]
 Tables = Sequence[Sequence[Axis]]
 
-
-_Numbers = tuple[int, ...]  # of columns, or of packs
-
 _MANY_ROWS = 2**16  # fewer are not worth a plan
-_MOST_CELLS = 2**19  # of a wide table
-_ROWS_A_CELL = 4  # at least, or its margins would cost more than it saves
 _ROWS_AT_ONCE, _ROWS_IN_CACHE = 2**23, 2**16
+_ones = lru_cache(maxsize=4)(lambda count: np.ones(count, np.int32))
 
 
 def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: Sequence[Axis] = ()) -> Integers:
@@ -36,20 +31,12 @@ def count_tables(cells_of: Callable[[Axis], NDArray[Any]], tables: Tables, by: S
     groups, rows = table_size(by), len(codes[0])
     group = [(cross_cells([cells_of(axis) for axis in by], [axis.size for axis in by]), groups)] if by else []
 
-    found: dict[_Numbers, Integers] = {}
-    if rows >= _MANY_ROWS and len(wanted) > 1:
-        room = min(_MOST_CELLS, rows // _ROWS_A_CELL) / groups
-        packs = _packs(sizes, round(room ** (1 / max(map(len, wanted)))))
-        shapes = [[sizes[column] for column in pack] for pack in packs]
-        packed = [
-            (cross_cells([codes[column] for column in pack], shape), math.prod(shape))
-            for pack, shape in zip(packs, shapes, strict=True)
-        ]
-        for block, members in _blocks(packs, wanted).items():
-            columns = [column for pack in block for column in packs[pack]]
-            if len(members) > 1 and math.prod(sizes[column] for column in columns) <= 2 * room:
-                wide = _tally([*(packed[pack] for pack in block), *group])
-                found |= _margins(wide.reshape(*(sizes[column] for column in columns), groups), columns, members)
+    found: dict[Numbers, Integers] = {}
+    packed = cache(lambda pack: cross_cells([codes[column] for column in pack], [sizes[column] for column in pack]))
+    for packs, members in plan_passes(sizes, wanted, rows, groups) if rows >= _MANY_ROWS else ():
+        columns = [column for pack in packs for column in pack]
+        wide = _tally([*((packed(pack), math.prod(sizes[column] for column in pack)) for pack in packs), *group])
+        found |= _margins(wide.reshape(*(sizes[column] for column in columns), groups), columns, members)
     for table in wanted:
         if table not in found:
             found[table] = _tally([*((codes[column], sizes[column]) for column in table), *group])
@@ -65,32 +52,7 @@ def split_tables(counts: Integers, tables: Tables) -> list[Integers]:
     return np.split(counts, np.cumsum([table_size(table) for table in tables])[:-1])
 
 
-def _packs(sizes: Sequence[int], most: int) -> list[list[int]]:
-    """The columns in few packs of at most `most` joint cells, by first fit from the largest down."""
-    packs: list[list[int]] = []
-    for column in sorted(range(len(sizes)), key=lambda column: -sizes[column]):
-        roomy = (pack for pack in packs if len(pack) < 8 and math.prod(sizes[c] for c in [*pack, column]) <= most)
-        if pack := next(roomy, None):
-            pack.append(column)
-        else:
-            packs.append([column])
-    return packs
-
-
-def _blocks(packs: Sequence[Sequence[int]], tables: Sequence[_Numbers]) -> dict[_Numbers, list[_Numbers]]:
-    """The combinations of packs to count, each with the tables that are its margins."""
-    pack_of = {column: index for index, pack in enumerate(packs) for column in pack}
-    needs = {table: tuple(sorted({pack_of[column] for column in table})) for table in tables}
-    within: dict[_Numbers, _Numbers] = {}
-    blocks = defaultdict(list)
-    for table, need in sorted(needs.items(), key=lambda item: -len(item[1])):
-        if need not in within:
-            within |= {some: need for size in range(len(need)) for some in combinations(need, size + 1)}
-        blocks[within[need]].append(table)
-    return blocks
-
-
-def _margins(wide: Integers, columns: Sequence[int], tables: Sequence[_Numbers]) -> dict[_Numbers, Integers]:
+def _margins(wide: Integers, columns: Sequence[int], tables: Sequence[Numbers]) -> dict[Numbers, Integers]:
     """Outer dimensions are summed first, which is fastest, and once for all tables. The last one always stays."""
     summed = {tuple(columns): wide}
     margins = {}
@@ -131,8 +93,3 @@ def _flat_cells(codes: Sequence[NDArray[Any]], shape: Sequence[int]) -> NDArray[
             raise ValueError("a code lies outside its axis")
         cells[start : start + _ROWS_IN_CACHE] = some
     return cells
-
-
-@lru_cache(maxsize=4)
-def _ones(count: int) -> NDArray[np.int32]:
-    return np.ones(count, np.int32)

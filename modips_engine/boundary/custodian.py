@@ -1,27 +1,26 @@
 """The one door between confidential rows and everything else: a query goes in, and a committed outcome comes out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.boundary.counting import Integers, Tables
 from modips_engine.boundary.privacy.accountant import Accountant
-from modips_engine.boundary.privacy.guarantee import Bounds, Privacy
+from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.boundary.privacy.journal import Journal, Outcome
 from modips_engine.boundary.privacy.noise import Noise
-from modips_engine.boundary.privacy.prices import Mechanism, Price, price_measurement, price_pick
+from modips_engine.boundary.privacy.prices import Bounds, Mechanism, Price, price_measurement, price_pick
 from modips_engine.boundary.queries import QUERIES, Counts, Query
-from modips_engine.boundary.queries.base import digest
 from modips_engine.boundary.rows import Confidential
+from modips_engine.clerical.allowance import Allowance
+from modips_engine.clerical.digest import digest
 
 Share = Fraction | float
-
-_GRAIN = 10**15  # a share given as a float is cut to this many parts, which keeps the fractions short
 
 
 class _Vault:
@@ -43,29 +42,27 @@ class Custodian:
     """Holds the rows and the accountant, and spends a part of the budget. A `share` is a fraction of that part."""
 
     privacy: Privacy
-    budget: Fraction
     _vault: _Vault = field(repr=False)
     _accountant: Accountant = field(repr=False)
-    _prefix: str = ""
-    _stage: str | None = None
-    _limits: tuple[tuple[str, Fraction], ...] = ()  # the prefix and budget of this part, and of those that it is in
-    _costs: dict[str, Fraction] = field(default_factory=dict, repr=False)  # of all that this run has asked for
+    _allowance: Allowance
 
     @classmethod
     def open(cls, rows: Confidential, privacy: Privacy, journal: Journal, noise: Noise) -> Self:
         """The custodian of a whole release, going on from what the journal holds."""
-        return cls(privacy, privacy.cost, _Vault(rows, noise), Accountant(privacy, journal))
+        return cls(privacy, _Vault(rows, noise), Accountant(privacy, journal), Allowance(privacy.cost))
 
     def part(self, name: str, share: Share, stage: str | None = None) -> Self:
         """For a share of the budget, whose keys start with `name/`. All of it is reported under `stage`, if given."""
-        prefix, budget = f"{self._prefix}{name}/", self._cost(share)
-        limits = (*self._limits, (prefix, budget))
-        return replace(self, budget=budget, _prefix=prefix, _stage=self._stage or stage, _limits=limits)
+        return replace(self, _allowance=self._allowance.part(name, share, stage))
+
+    @property
+    def budget(self) -> Fraction:
+        return self._allowance.budget
 
     @property
     def remaining(self) -> Fraction:
         """The share that is not yet spent."""
-        return 1 - self._costs.get(self._prefix, 0) / self.budget
+        return self._allowance.remaining
 
     @property
     def public_rows(self) -> int | None:
@@ -80,12 +77,13 @@ class Custodian:
         self, query: Query, share: Share, mechanism: Mechanism | None = None, within: tuple[int, int] | None = None
     ) -> Price:
         """The noise that `measure` would add."""
-        bounds = Bounds(*within, query.form.size) if within else None
-        return price_measurement(self._cost(share), query.sensitivity(self.privacy), self.privacy, mechanism, bounds)
+        cost, bounds = self._allowance.cost(share), Bounds(*within, query.form.size) if within else None
+        return price_measurement(cost, query.sensitivity(self.privacy), self.privacy, mechanism, bounds)
 
     def pick_price(self, query: Query, share: Share, exact_law: bool = False) -> Price:
         """How sharp a `pick` could be."""
-        return price_pick(self._cost(share), query.sensitivity(self.privacy).each, self.privacy.pure, exact_law)
+        each = query.sensitivity(self.privacy).each
+        return price_pick(self._allowance.cost(share), each, self.privacy.pure, exact_law)
 
     def measure(
         self,
@@ -99,19 +97,15 @@ class Custodian:
         """The answer with noise, which is truncated if it is to lie `within` two bounds."""
         price, form, noise = self.price(query, share, mechanism, within), query.form, self._vault.noise
 
-        def draw() -> Integers:
+        def noisy() -> Integers:
             exact = self._vault.exact(query)
             if within:
                 return noise.truncated_laplace(exact.clip(*within), price.scale, *within)
             return (noise.laplace if price.mechanism == "laplace" else noise.gaussian)(exact, price.scale)
 
-        blank = self._blank(key, stage, share, price, query.digest, within)
-        blank = replace(blank, columns=tuple(form.columns), labels=tuple(map(tuple, form.labels)), step=form.step)
-        return self._charged(
-            self._accountant.spend(
-                blank.key, blank.query, blank.cost, lambda: replace(blank, values=draw().reshape(form.shape))
-            )
-        )
+        about = {"columns": tuple(form.columns), "labels": tuple(map(tuple, form.labels)), "step": form.step}
+        asked = query.digest, within
+        return self._spend(key, stage, price, asked, lambda: {"values": noisy().reshape(form.shape), **about})
 
     def pick(
         self,
@@ -132,36 +126,21 @@ class Custodian:
         price = replace(price, scale=max(price.scale, least_scale or 0))
         choose = noise.exponential if price.mechanism == "exponential" else noise.permute_and_flip
         added = np.broadcast_to(np.asarray(bonus, np.int64).clip(-(2**60), 2**60), len(names))
-        blank = self._blank(key, stage, share, price, query.digest, names, among, added)
 
-        def draw() -> Outcome:
-            return replace(blank, choice=names[choose(self._vault.exact(query)[among] + added, price.scale)])
+        def draw() -> dict[str, Any]:
+            return {"choice": names[choose(self._vault.exact(query)[among] + added, price.scale)]}
 
-        return str(self._charged(self._accountant.spend(blank.key, blank.query, blank.cost, draw)).choice)
+        return str(self._spend(key, stage, price, (query.digest, names, among, added), draw).choice)
 
     def picked(self, key: str) -> str | None:
         """What an earlier run picked, for a pick whose query comes from a random fit that a restart won't repeat."""
-        outcome = self._accountant.recall(self._prefix + key)
-        return self._charged(outcome).choice if outcome else None
+        outcome = self._accountant.recall(self._allowance.prefix + key)
+        return self._allowance.charged(outcome).choice if outcome else None
 
-    def _cost(self, share: Share) -> Fraction:
-        if not isinstance(share, Fraction):
-            share = Fraction(max(int(share * _GRAIN) - 1, 0), _GRAIN)  # below the float's own rounding error
-        if not 0 < share <= 1:
-            raise ValueError("a share of the budget must be above 0 and at most 1")
-        return share * self.budget
-
-    def _blank(self, key: str, stage: str, share: Share, price: Price, *asked: object) -> Outcome:
-        """An outcome with no result yet, which fits in this part of the budget and in those that it is in."""
-        key, cost = self._prefix + key, self._cost(share)
-        if key not in self._costs and any(self._costs.get(part, 0) + cost > most for part, most in self._limits):
-            raise RuntimeError(f"{key} would take its stage over its budget")
+    def _spend(self, key: str, stage: str, price: Price, asked: Sequence[object], draw: Callable[[], Any]) -> Outcome:
+        """`draw` gives the fields of the outcome that hold its result. The cost is that for which it was priced."""
+        key, stage = self._allowance.heading(key, stage, price.cost)
         query = digest(*asked, price.mechanism, np.array([price.scale]))
-        noise = price.mechanism, cost, price.sensitivity, price.scale
-        return Outcome(key, self._stage or stage, *noise, (), np.zeros(0, np.int64), query=query)
-
-    def _charged(self, outcome: Outcome) -> Outcome:
-        if outcome.key not in self._costs:
-            for name in ("", *(prefix for prefix, _ in self._limits), outcome.key):
-                self._costs[name] = self._costs.get(name, 0) + outcome.cost
-        return outcome
+        noise = price.mechanism, price.cost, price.sensitivity, price.scale
+        blank = Outcome(key, stage, *noise, (), np.zeros(0, np.int64), query=query)
+        return self._allowance.charged(self._accountant.spend(key, query, price.cost, lambda: replace(blank, **draw())))

@@ -1,14 +1,15 @@
 """The cells of one column: its levels or its bins, and then each kind of missing value."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.domain.table import kinds_of, missing_numbers
+from modips_engine.domain import axis_uses as uses
+from modips_engine.domain.table import kinds_of
 
 Floats = NDArray[np.float64]
 
@@ -33,18 +34,15 @@ class Axis:
     def size(self) -> int:
         return len(self.labels)
 
-    @property
-    def has_ranges(self) -> bool:
-        """Whether some bin holds more than one value."""
-        return self.lows != self.highs
-
     def codes(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The cell of each value of a `Table` column."""
+        """The cell of each value of a `Table` column. Whatever the value, it is a cell: an error would reveal it."""
         if self.parts is not None:
             return self.merge(self.parts.codes(values))
         if not self.lows:
-            return values
-        codes = _edges_reached(self.lows[1:], values).astype(np.min_scalar_type(self.size), copy=False)
+            if values.dtype.kind != "f" and values.max(initial=0) < self.size:
+                return values
+            return np.asarray(np.fmin(np.abs(values), self.size - 1), np.min_scalar_type(self.size))
+        codes = _edges_reached(self.lows[1 : self.size], values).astype(np.min_scalar_type(self.size), copy=False)
         if self.nullable:
             missing = np.isnan(values)
             codes[missing] = np.minimum(kinds_of(values[missing]).astype(np.intp) + len(self.lows), self.size - 1)
@@ -52,37 +50,15 @@ class Axis:
 
     def merge(self, codes: NDArray[Any]) -> NDArray[Any]:
         """The cell of each cell of `parts`."""
-        return np.array(self.groups, np.min_scalar_type(self.size)).take(codes)
+        return np.clip(self.groups, 0, self.size - 1).astype(np.min_scalar_type(self.size)).take(codes)
 
     def add_up(self, counts: NDArray[Any]) -> NDArray[Any]:
         """From a row of counts for each cell of `parts`, a row for each of these."""
         return np.stack([counts[np.equal(self.groups, group)].sum(axis=0) for group in range(self.size)])
 
-    def merged(self, groups: Sequence[int], names: Mapping[int, str] | None = None) -> "Axis":
-        """The axis whose cell `groups[i]` holds this one's cell `i`. It counts rows, but cannot give values."""
-        members: list[list[str]] = [[] for _ in range(max(groups) + 1)]
-        for label, group in zip(self.labels, groups, strict=True):
-            members[group].append(label)
-        labels = tuple((names or {}).get(group, " | ".join(cells)) for group, cells in enumerate(members))
-        missing = len(set(groups[self.size - self.nullable :]))
-        return Axis(self.name, labels, missing, parts=self, groups=tuple(groups))
-
-    def values_at(self, codes: NDArray[Any], positions: Floats) -> NDArray[Any]:
-        """A `Table` column with each row at a position in [0, 1) within its cell."""
-        if not self.lows:
-            return codes.astype(np.min_scalar_type(self.size))
-        missing, codes = missing_numbers(np.arange(self.nullable)), codes.astype(np.intp, copy=False)
-        lows, highs = np.append(self.lows, missing), np.append(self.highs, missing)
-        if not self.has_ranges:
-            return lows.take(codes)
-        if self.per_unit is None:
-            low, high = lows.take(codes), highs.take(codes)
-            values = np.clip(low * (1 - positions) + high * positions, low, high)
-        else:
-            first, last = np.rint(lows * self.per_unit).take(codes), np.rint(highs * self.per_unit).take(codes)
-            steps = np.floor(positions * ((last - first) / self.stride + 1))
-            values = np.minimum(first + steps * self.stride, last) / self.per_unit
-        return np.where(codes < len(self.lows), values, lows.take(codes)) if self.nullable > 1 else np.asarray(values)
+    has_ranges = property(uses.has_ranges)
+    merged = uses.merged
+    values_at = uses.values_at
 
 
 def _edges_reached(edges: Sequence[float], values: Floats) -> NDArray[Any]:

@@ -1,43 +1,13 @@
-"""How files spell values, and when two spellings are the same level, token or column name."""
+"""Finding a column or a level by a name that may be spelled otherwise."""
 
 import difflib
-import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
-_STRAIGHT = str.maketrans("‘’“”–", "''\"\"-")
-_WHOLE = re.compile(r"([+-]?[0-9]+)[.,]0{1,2}|([+-]?[0-9]+)\.0+")
-_NUMBER = re.compile(r"([+-]?)(?=[.,]?[0-9])0*([0-9]*)(?:(?:\.|,(?![0-9]{3}$))([0-9]*))?")
+from modips_engine.clerical.vocabulary import BOOLEANS, EXCEL_DAYS
+from modips_engine.domain.codes import code, loose_code, tidy
 
-EXCEL_DAYS = "excel"  # the format of dates that a spreadsheet wrote as its count of days
-BOOLEANS = {
-    **dict.fromkeys(["true", "t", "yes", "y", "1", "on", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí"], True),
-    **dict.fromkeys(["false", "f", "no", "n", "0", "off", "falsch", "faux", "falso", "nein", "non"], False),
-}
-
-
-def tidy(value: object) -> str:
-    """Text in one normal form, with no stray or invisible spaces."""
-    return " ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split())
-
-
-def code(value: object) -> str:
-    """`1`, `1.0` and `"1"` are one code, and so are `true` and `TRUE`. Leading zeros count."""
-    text = tidy(value)
-    if whole := _WHOLE.fullmatch(text):
-        return whole[1] or whole[2]
-    return text.lower() if text.lower() in ("true", "false") else text
-
-
-def loose_code(value: object) -> str:
-    """A code as a spreadsheet may have saved it: with other zeros at its ends, or with curly quotes."""
-    text = code(value).translate(_STRAIGHT)
-    if not (number := _NUMBER.fullmatch(text)):
-        return text
-    sign, whole, fraction = number.groups("")
-    return f"{sign.strip('+')}{whole or 0}.{fraction.rstrip('0')}".rstrip(".")
+__all__ = ["BOOLEANS", "EXCEL_DAYS", "code", "locate", "loose_code", "nearest", "tidy"]
 
 
 def locate(names: Iterable[str], header: Iterable[object]) -> dict[str, list[int]]:

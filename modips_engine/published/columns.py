@@ -73,7 +73,7 @@ class Published:
         if not isinstance(self.modelled[modelled.name].missing, dict):
             return modelled
         present = modelled.size - modelled.nullable
-        if modelled.lows:
+        if modelled.parts is None:
             return replace(modelled, labels=(*modelled.labels[:present], MISSING_LABEL), nullable=1)
         return modelled.merged([*range(present), *[present] * modelled.nullable], {present: MISSING_LABEL})
 

@@ -7,8 +7,7 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from typing import Any
 
-from modips_engine.boundary.privacy.conversion import epsilon_for
-from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.privacy.guarantee import Privacy, epsilon_for
 from modips_engine.errors import BudgetError
 
 _EXACT = Context(prec=MAX_PREC)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from modips_engine.boundary.encoding.units import limit_units, unit_hashes
+from modips_engine.boundary.encoding.units import limit_units, unpadded
 from modips_engine.boundary.privacy.guarantee import Unit
 from modips_engine.boundary.rows import Confidential, Question, Shard
 from modips_engine.domain.table import Table
@@ -42,6 +42,15 @@ class Partition:
     def checksum(self) -> int:
         arrays = [*self.table.values.values(), *self.unit_hashes]
         return reduce(lambda so_far, values: zlib.crc32(values.data, so_far), arrays, 0)
+
+
+def unit_hashes(ids: pa.Array) -> NDArray[np.uint64]:
+    """The same for all rows of a unit, in any process."""
+    from pandas.util import hash_array
+
+    encoded = ids.dictionary_encode()
+    hashes: NDArray[np.uint64] = hash_array(np.asarray(unpadded(encoded.dictionary)), categorize=False)
+    return hashes[np.asarray(encoded.indices, np.intp)]
 
 
 def sharded(

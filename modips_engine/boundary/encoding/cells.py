@@ -12,8 +12,8 @@ from modips_engine.boundary.encoding.dates import read_dates
 from modips_engine.boundary.encoding.levels import Levels
 from modips_engine.boundary.encoding.numbers import read_numbers, scaled
 from modips_engine.boundary.encoding.reading import Notation, Reading, Status
+from modips_engine.domain.codes import code, loose_code, tidy
 from modips_engine.domain.columns import Column
-from modips_engine.domain.spelling import code, loose_code, tidy
 from modips_engine.domain.table import missing_numbers, nearest_values
 
 _ANY_DATE = Column.model_validate({"type": "date", "min": "0001-01-01", "max": "9999-12-31"})
@@ -87,12 +87,8 @@ def _holds(kind: pa.DataType, column: Column) -> bool:
     """Whether cells of this type are a numeric column's values already."""
     if column.type == "date":
         return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
-    return bool(
-        pa.types.is_integer(kind)
-        or pa.types.is_floating(kind)
-        or pa.types.is_boolean(kind)
-        or pa.types.is_decimal(kind)
-    )
+    numbers = pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal
+    return any(is_number(kind) for is_number in numbers)
 
 
 def _as_dates(cells: pa.Array) -> pa.Array:

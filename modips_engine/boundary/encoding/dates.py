@@ -10,16 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from modips_engine.boundary.encoding.reading import Notation, Reading, Status
+from modips_engine.clerical.vocabulary import COMPACT, EXCEL_DAYS, MONTHS, THREE_PARTS, TIME, WEEKDAY
 from modips_engine.domain.columns import Column, as_number
-from modips_engine.domain.spelling import EXCEL_DAYS
-
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:size]: month for month, name in enumerate(_MONTH_NAMES.split(), start=1) for size in (3, 4, 9)}
-_TIME = r"(?i)(T|,? +|:)[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?[ \x{202f}]*([ap]m)? *(Z|UTC|GMT|[+-][0-9:]{2,5})?$"
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_PART = r"([0-9]{1,4}(?![0-9])|[a-z]{3,9}(?![a-z]))(?:st|nd|rd|th)?"
-_THREE_PARTS = re.compile(rf"{_PART}[-/., 年]*{_PART}[-/., 月]*{_PART}[.日]?")
-_COMPACT = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})")
 
 
 def read_dates(text: pa.Array, column: Column, notation: Notation) -> Reading:
@@ -29,7 +21,7 @@ def read_dates(text: pa.Array, column: Column, notation: Notation) -> Reading:
     """
     pattern = notation.date_format
     if not (pattern and re.search("%[HIXcT]", pattern)):
-        text = pc.replace_substring_regex(text, _TIME, "")
+        text = pc.replace_substring_regex(text, TIME, "")
     distinct = text.dictionary_encode()
     found = [_days(cell, pattern, column.lower, column.upper) for cell in distinct.dictionary.to_pylist()]
     rows = np.asarray(distinct.indices)
@@ -60,7 +52,7 @@ def _by_pattern(cell: str, pattern: str) -> list[datetime.date]:
 
 
 def _by_shape(cell: str) -> list[datetime.date]:
-    if not (parts := _COMPACT.fullmatch(cell) or _THREE_PARTS.fullmatch(_WEEKDAY.sub("", cell))):
+    if not (parts := COMPACT.fullmatch(cell) or THREE_PARTS.fullmatch(WEEKDAY.sub("", cell))):
         return []
     first, second, third = parts.groups()
     if len(first) == 4 and first.isdigit():
@@ -78,5 +70,5 @@ def _dates(year: str, month: str, day: str) -> list[datetime.date]:
     dates = []
     for century in {2: (1900, 2000), 4: (0,)}.get(len(year), ()):
         with contextlib.suppress(ValueError):
-            dates.append(datetime.date(century + int(year), _MONTHS.get(month) or int(month), int(day)))
+            dates.append(datetime.date(century + int(year), MONTHS.get(month) or int(month), int(day)))
     return dates

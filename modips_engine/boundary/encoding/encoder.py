@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 
 from modips_engine.boundary.encoding.arrays import one_array, to_arrow
 from modips_engine.boundary.encoding.cells import CellReader
-from modips_engine.boundary.encoding.faults import Findings
 from modips_engine.boundary.encoding.reading import Notation, Status
 from modips_engine.boundary.encoding.units import limit_units, unit_ids
 from modips_engine.boundary.privacy.guarantee import Unit
+from modips_engine.clerical.findings import Findings, places_of
 from modips_engine.domain.columns import Column
-from modips_engine.domain.spelling import locate
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 
@@ -101,16 +100,8 @@ def needed(columns: Mapping[str, Column], unit: Unit | None) -> list[str]:
 def encode(frame: Any, columns: Mapping[str, Column], unit: Unit | None = None) -> Table:
     """Code a pandas DataFrame or an Arrow table: numbers clamped, units limited, all faults raised together."""
     arrow = isinstance(frame, pa.Table | pa.RecordBatch)
-    header = frame.column_names if arrow else list(frame.columns)
-    found = locate(needed(columns, unit), header)
-    faults = [
-        f"column '{name}' is {'more than once' if places else 'not'} in the table; check its name under `columns`"
-        for name, places in found.items()
-        if len(places) != 1
-    ]
-    if faults:
-        raise InputError(*faults)
-    cells = {name: frame.column(at) if arrow else to_arrow(frame.iloc[:, at]) for name, [at] in found.items()}
+    places = places_of(needed(columns, unit), frame.column_names if arrow else list(frame.columns))
+    cells = {name: frame.column(at) if arrow else to_arrow(frame.iloc[:, at]) for name, at in places.items()}
     encoder = Encoder(columns, unit)
     encoder.add({name: one_array(column) for name, column in cells.items()}, {})
     return encoder.finish()

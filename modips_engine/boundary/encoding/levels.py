@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from modips_engine.boundary.encoding.reading import Notation, Reading, Status
+from modips_engine.clerical.vocabulary import BOOLEANS
+from modips_engine.domain.codes import code, loose_code
 from modips_engine.domain.columns import Column
-from modips_engine.domain.spelling import BOOLEANS, code, loose_code
 
 
 class Levels:

@@ -18,15 +18,6 @@ def unit_ids(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(pc.utf8_normalize(distinct, "NFC"), r"^(-?[0-9]+)\.0+$", r"\1").take(rows)
 
 
-def unit_hashes(ids: pa.Array) -> NDArray[np.uint64]:
-    """The same for all rows of a unit, in any process."""
-    from pandas.util import hash_array
-
-    encoded = ids.dictionary_encode()
-    hashes: NDArray[np.uint64] = hash_array(np.asarray(_unpadded(encoded.dictionary)), categorize=False)
-    return hashes[np.asarray(encoded.indices, np.intp)]
-
-
 def limit_units(table: Table, ids: Sequence[pa.Array], max_rows: int) -> Table:
     """Keep at most `max_rows` rows of each unit: those with the smallest hashes.
 
@@ -38,7 +29,7 @@ def limit_units(table: Table, ids: Sequence[pa.Array], max_rows: int) -> Table:
 
     encoded = pa.chunked_array(ids, pa.string()).cast(pa.large_string()).combine_chunks().dictionary_encode()
     found = np.asarray(encoded.indices)
-    units = np.asarray(pc.rank(_unpadded(encoded.dictionary), tiebreaker="dense")).astype(np.int64)[found]
+    units = np.asarray(pc.rank(unpadded(encoded.dictionary), tiebreaker="dense")).astype(np.int64)[found]
     table = replace(table, units=units)
     crowded = np.flatnonzero(np.bincount(units)[units] > max_rows)
     if not len(crowded):
@@ -54,7 +45,7 @@ def limit_units(table: Table, ids: Sequence[pa.Array], max_rows: int) -> Table:
     return table.take(keep)
 
 
-def _unpadded(ids: pa.Array) -> pa.Array:
+def unpadded(ids: pa.Array) -> pa.Array:
     """`007`, `+7` and `7` are one unit, because a format that holds ids as numbers cannot keep them apart."""
     return pc.replace_substring_regex(ids, r"^(?:\+|(-))?0*([0-9][0-9.]*)$", r"\1\2")
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.boundary.privacy.journal import Journal, Outcome
-from modips_engine.errors import InputError
+from modips_engine.clerical.digest import left_half_done
 
 
 class Accountant:
@@ -32,11 +32,7 @@ class Accountant:
         """
         outcome, part = self.recall(key), key.partition("/")[0] + "/"
         if (outcome.query != query) if outcome else any(other.startswith(part) for other in self._ahead):
-            raise InputError(
-                "This release was left half done by another version of modips, whose results do not answer what this "
-                f"one would ask ('{key}'). Nothing more was spent. Finish it with the version that began it. Or give "
-                "it up with `modips budget abandon`, and release afresh."
-            )
+            raise left_half_done(key)
         if outcome is None:
             if not 0 < cost <= self.privacy.cost - self._total:
                 raise RuntimeError(f"{key} would take the release over its budget")

@@ -1,14 +1,18 @@
-"""The guarantee that a release gives, and what it implies for sensitivities."""
+"""The guarantee that a release gives, what it implies for sensitivities, and its cost in zCDP."""
 
+import math
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Literal
+from functools import lru_cache
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
-from modips_engine.boundary.privacy.conversion import rho_for
+from modips_engine.clerical.calibration import greatest_rho, usable_delta, usable_epsilon
 from modips_engine.settings import Settings
+
+_VAST_RHO = 10_000  # OpenDP's conversion overflows somewhere above this, where the simple one is nearly as tight
 
 
 @dataclass(frozen=True)
@@ -24,15 +28,6 @@ class Sensitivity:
         return cls(entries * each, entries * each**2, each)
 
 
-@dataclass(frozen=True)
-class Bounds:
-    """The public range of each of a statistic's `cells` integers, both ends included."""
-
-    low: int
-    high: int
-    cells: int
-
-
 class Unit(Settings):
     """The rows that share a value of `column` are protected together."""
 
@@ -43,24 +38,10 @@ class Unit(Settings):
 class Privacy(Settings):
     """Pure DP if `delta` is 0, else (ε, δ)-DP accounted in zCDP."""
 
-    epsilon: Decimal = Field(gt=0, le=10**9)
-    delta: Decimal = Field(default=Decimal(0), ge=0, lt=1)
+    epsilon: Annotated[Decimal, Field(gt=0, le=10**9), AfterValidator(usable_epsilon)]
+    delta: Annotated[Decimal, Field(ge=0, lt=1), AfterValidator(usable_delta)] = Decimal(0)
     neighbours: Literal["add_remove", "replace"] = "add_remove"
     unit: Unit | None = None
-
-    @field_validator("epsilon")
-    @classmethod
-    def _usable_epsilon(cls, epsilon: Decimal) -> Decimal:
-        if epsilon < Decimal("1e-9"):
-            raise ValueError("an `epsilon` under 1e-9 buys only noise; were `epsilon` and `delta` swapped?")
-        return epsilon
-
-    @field_validator("delta")
-    @classmethod
-    def _usable_delta(cls, delta: Decimal) -> Decimal:
-        if 0 < delta < Decimal("1e-300"):
-            raise ValueError("a `delta` under 1e-300 cannot be computed with; use 0 for pure DP")
-        return delta
 
     @property
     def pure(self) -> bool:
@@ -96,3 +77,36 @@ class Privacy(Settings):
         if self.neighbours == "add_remove" or not (signed or grouped):
             return Sensitivity.of_each(reach, terms)
         return Sensitivity.of_each(2 * reach, terms) if signed else Sensitivity.of_each(reach, 2 * terms)
+
+
+def round_up(value: Fraction) -> float:
+    """The least float that is not below `value`."""
+    nearest = float(value)
+    return nearest if nearest >= value else math.nextafter(nearest, math.inf)
+
+
+def epsilon_for(rho: Fraction, delta: Decimal) -> float:
+    """An ε for which ρ-zCDP implies (ε, δ)-DP, by OpenDP's tight conversion, rounded against the spender."""
+    if rho == 0:
+        return 0.0
+    if rho > _VAST_RHO:
+        return (float(rho) + 2 * math.sqrt(float(rho) * -float(delta.ln()))) * (1 + 1e-14)
+    from opendp import combinators, domains, measurements, metrics, mod
+
+    mod.enable_features("contrib")
+    # OpenDP converts measurements, not numbers. At unit scale, a Gaussian with sensitivity √(2ρ) costs ρ.
+    gaussian = measurements.make_gaussian(
+        domains.atom_domain(T="f64", nan=False), metrics.absolute_distance(T="f64"), scale=1.0
+    )
+    sensitivity = math.nextafter(math.sqrt(round_up(2 * rho)), math.inf)
+    curve = combinators.make_zCDP_to_approxDP(gaussian).map(sensitivity)
+    return float(curve.epsilon(-round_up(-Fraction(delta))))
+
+
+@lru_cache(maxsize=256)
+def rho_for(epsilon: Decimal, delta: Decimal) -> Fraction:
+    """The greatest ρ of nine significant digits that implies (ε, δ)-DP."""
+    rho = greatest_rho(epsilon, delta, lambda rho: epsilon_for(rho, delta) <= epsilon)
+    if not epsilon_for(rho, delta) <= epsilon:
+        raise ArithmeticError("no ρ was found that implies this guarantee")
+    return rho

@@ -1,7 +1,6 @@
 """Sources of noise. Inputs and outputs are integers: floating-point noise reveals what it was added to."""
 
 import secrets
-from abc import ABC, abstractmethod
 from functools import lru_cache
 from typing import Any
 
@@ -12,28 +11,28 @@ from modips_engine.boundary.counting import Integers
 VAST = 2**62  # samplers saturate at or beyond this
 
 
-class Noise(ABC):
-    """Only the custodian calls these. Vectors are one-dimensional."""
+class Noise:
+    """OpenDP's exact samplers on the system's secure randomness. Vectors are one-dimensional."""
 
-    @abstractmethod
     def laplace(self, values: Integers, scale: float) -> Integers:
         """Add noise with mass proportional to exp(-|x| / scale)."""
+        return np.array(_sampler("laplace", scale)(values.copy()), dtype=np.int64)
 
-    @abstractmethod
     def gaussian(self, values: Integers, scale: float) -> Integers:
         """Add noise with mass proportional to exp(-x² / 2 scale²)."""
+        return np.array(_sampler("gaussian", scale)(values.copy()), dtype=np.int64)
 
-    @abstractmethod
     def exponential(self, scores: Integers, scale: float) -> int:
         """Draw an index with probability proportional to exp(score / scale)."""
+        return int(_sampler("exponential", scale)(scores.copy()))
 
-    @abstractmethod
     def permute_and_flip(self, scores: Integers, scale: float) -> int:
         """Draw an index: the same pure ε as `exponential` and never a worse expected score, but another law."""
+        return int(_sampler("permute_and_flip", scale)(scores.copy()))
 
-    @abstractmethod
     def secret_generator(self) -> np.random.Generator:
         """Fresh randomness for use inside one query. Neither it nor anything drawn from it may be kept."""
+        return np.random.default_rng(secrets.randbits(256))
 
     def truncated_laplace(self, values: Integers, scale: float, low: int, high: int) -> Integers:
         """`laplace`, given that the result lies from `low` to `high`, as `values` do.
@@ -54,23 +53,7 @@ class Noise(ABC):
         return noisy
 
 
-class SecureNoise(Noise):
-    """OpenDP's exact samplers on the system's secure randomness. It cannot be seeded."""
-
-    def laplace(self, values: Integers, scale: float) -> Integers:
-        return np.array(_sampler("laplace", scale)(values.copy()), dtype=np.int64)
-
-    def gaussian(self, values: Integers, scale: float) -> Integers:
-        return np.array(_sampler("gaussian", scale)(values.copy()), dtype=np.int64)
-
-    def exponential(self, scores: Integers, scale: float) -> int:
-        return int(_sampler("exponential", scale)(scores.copy()))
-
-    def permute_and_flip(self, scores: Integers, scale: float) -> int:
-        return int(_sampler("permute_and_flip", scale)(scores.copy()))
-
-    def secret_generator(self) -> np.random.Generator:
-        return np.random.default_rng(secrets.randbits(256))
+SecureNoise = Noise
 
 
 @lru_cache(maxsize=64)

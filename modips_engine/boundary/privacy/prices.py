@@ -4,21 +4,28 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from statistics import NormalDist
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from modips_engine.boundary.privacy.conversion import round_up
-from modips_engine.boundary.privacy.guarantee import Bounds, Privacy, Sensitivity
+from modips_engine.boundary.privacy.guarantee import Privacy, Sensitivity, round_up
+from modips_engine.clerical.calibration import classical_sigma
+from modips_engine.clerical.outcome import noise_deviation
 
 Mechanism = Literal["laplace", "gaussian", "gaussian_approximate", "gaussian_probabilistic", "exponential"]
 
 _MARGIN = 1 + 1e-9  # far above the rounding error of the few float operations that it covers
 
 
+class Bounds(NamedTuple):
+    low: int  # of each of a statistic's integers, both ends included
+    high: int
+    cells: int
+
+
 @dataclass(frozen=True)
 class Price:
-    """A mechanism at a scale whose true cost is no more than the budget that it was priced for."""
+    """A mechanism at a scale whose true cost is no more than `cost`."""
 
+    cost: Fraction
     mechanism: str
     sensitivity: float
     scale: float
@@ -26,11 +33,6 @@ class Price:
     @property
     def deviation(self) -> float:
         return noise_deviation(self.mechanism, self.scale)
-
-
-def noise_deviation(mechanism: str, scale: float) -> float:
-    """The standard deviation of a mechanism's noise, before any truncation."""
-    return scale * (math.sqrt(2) if "laplace" in mechanism else 1)
 
 
 @lru_cache(maxsize=1024)
@@ -52,38 +54,29 @@ def price_measurement(
             raise ValueError("Gaussian noise needs a delta, and cannot be truncated")
         least = _root_up(sensitivity.l2_squared / (2 * cost))
         norm = math.sqrt(sensitivity.l2_squared)
-        return Price("gaussian", norm, max(least, norm * _classical_sigma(mechanism, cost / privacy.cost, privacy)))
+        asked = norm * classical_sigma(mechanism, cost / privacy.cost, privacy.epsilon, privacy.delta)
+        return Price(cost, "gaussian", norm, max(least, asked))
     plain = round_up(sensitivity.l1 / cost) if privacy.pure else _root_up(sensitivity.l1**2 / (2 * cost))
     if mechanism == "laplace" and not bounds:
-        return Price("laplace", sensitivity.l1, plain)
+        return Price(cost, "laplace", sensitivity.l1, plain)
     if not bounds:
         raise ValueError("the exponential mechanism needs bounds")
     if mechanism == "laplace" and privacy.pure:
-        return Price("truncated_laplace", sensitivity.l1, _widened(plain, sensitivity.l1, bounds))
-    return Price("truncated_laplace", sensitivity.l1, price_pick(cost, sensitivity.l1, privacy.pure).scale)
+        return Price(cost, "truncated_laplace", sensitivity.l1, _widened(plain, sensitivity.l1, bounds))
+    return Price(cost, "truncated_laplace", sensitivity.l1, price_pick(cost, sensitivity.l1, privacy.pure).scale)
 
 
 def price_pick(cost: Fraction, sensitivity: int, pure: bool, exact_law: bool = False) -> Price:
     """A pick at scale 2Δ/ε is ε-DP. The exponential mechanism also costs only ρ = ε²/8 (Cesar and Rogers, 2021)."""
     if pure:
-        return Price("exponential" if exact_law else "permute_and_flip", sensitivity, round_up(2 * sensitivity / cost))
-    return Price("exponential", sensitivity, _root_up(sensitivity**2 / (2 * cost)))
+        mechanism = "exponential" if exact_law else "permute_and_flip"
+        return Price(cost, mechanism, sensitivity, round_up(2 * sensitivity / cost))
+    return Price(cost, "exponential", sensitivity, _root_up(sensitivity**2 / (2 * cost)))
 
 
 def _root_up(square: Fraction) -> float:
     root = math.sqrt(round_up(square))
     return root if Fraction(root) ** 2 >= square else math.nextafter(root, math.inf)
-
-
-def _classical_sigma(mechanism: Mechanism, share: Fraction, privacy: Privacy) -> float:
-    """σ/Δ₂ for this share of both ε and δ. It only ever adds to the noise that zCDP asks for."""
-    epsilon, delta = float(share) * float(privacy.epsilon), max(float(share) * float(privacy.delta), 1e-307)
-    if mechanism == "gaussian_approximate":
-        return math.sqrt(2 * math.log(1.25 / delta)) / epsilon * _MARGIN
-    if mechanism == "gaussian_probabilistic":
-        quantile = NormalDist().inv_cdf(delta / 2)
-        return (math.sqrt(quantile**2 + 2 * epsilon) - quantile) / (2 * epsilon) * _MARGIN
-    return 0.0
 
 
 def _widened(scale: float, sensitivity: int, bounds: Bounds) -> float:

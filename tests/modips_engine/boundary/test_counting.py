@@ -58,7 +58,8 @@ def test_shards_add_up_to_the_whole(table):
     np.testing.assert_array_equal(counted(data, AXES[3:6]), slowly(table, AXES[3:6]))
 
 
-def test_a_code_outside_its_axis_is_refused(table):
+def test_a_code_outside_its_axis_counts_once_and_in_no_other_table(table):
     table["c1"][-1] = 9
-    with pytest.raises(ValueError, match=r"outside its axis|reshape"):
-        Confidential(table).counts([[AXES[1]]])
+    found = Confidential(table).counts([[axis] for axis in AXES[:3]]).ravel()
+    table["c1"][-1] = AXES[1].size - 1
+    np.testing.assert_array_equal(found, np.concatenate([slowly(table, [axis]) for axis in AXES[:3]]))

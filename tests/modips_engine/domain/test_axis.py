@@ -46,3 +46,10 @@ def test_many_values_fall_in_the_same_bins_as_few():
     axis = Axis("x", ("a", "b", "c", "missing"), True, (0.0, 1.0, 2.5), (0.5, 2.0, 9.0))
     values = np.array([0, 0.5, 1, 2, 2.5, 9, np.nan])
     np.testing.assert_array_equal(axis.codes(np.tile(values, 20_000)), np.tile([0, 0, 1, 1, 2, 2, 3], 20_000))
+
+
+@pytest.mark.parametrize("values", [np.array([0, 1, 200], np.uint8), np.array([-7.5, np.nan, 1e300])])
+def test_an_axis_that_does_not_fit_its_column_raises_nothing_that_could_reveal_a_value(values):
+    levels, bins = Axis("x", ("a", "b"), 0), Axis("x", ("a", "b"), 1, (0, 1, 2, 3), (0, 1, 2, 3))
+    for axis in (levels, levels.merged([0, 0]), Axis("x", ("a",), 0, parts=levels, groups=(0, 5)), bins):
+        assert cross_count([axis.codes(values)], [axis.size]).sum() == 3

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 
-from modips_engine.boundary.privacy.conversion import epsilon_for
+from modips_engine.boundary.privacy.guarantee import epsilon_for
 from modips_engine.errors import BudgetError, InputError, ServiceError
 from modips_io.ledger import CapReached, open_ledger
 from modips_io.store import open_store

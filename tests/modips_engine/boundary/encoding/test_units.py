@@ -4,10 +4,10 @@ import pyarrow as pa
 import pytest
 
 from modips_engine.boundary.encoding.encoder import encode
-from modips_engine.boundary.encoding.units import unit_hashes
 from modips_engine.boundary.privacy.guarantee import Unit
 from modips_engine.domain.columns import Column
 from modips_engine.errors import InputError
+from modips_io.workers.shards import unit_hashes
 
 COLUMNS = {"x": Column(type="integer", min=0, max=10**6)}
 

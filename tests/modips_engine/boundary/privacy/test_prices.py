@@ -9,8 +9,8 @@ import pytest
 from opendp import domains, measurements, measures, metrics, mod
 from scipy import special, stats
 
-from modips_engine.boundary.privacy.guarantee import Bounds, Privacy, Sensitivity
-from modips_engine.boundary.privacy.prices import price_measurement, price_pick
+from modips_engine.boundary.privacy.guarantee import Privacy, Sensitivity
+from modips_engine.boundary.privacy.prices import Bounds, price_measurement, price_pick
 
 mod.enable_features("contrib")
 VECTORS = domains.vector_domain(domains.atom_domain(T="i64"))

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 from scipy import stats
 
-from modips_engine.boundary.privacy.conversion import epsilon_for, rho_for
+from modips_engine.boundary.privacy.guarantee import epsilon_for, rho_for
 
 
 def test_the_conversion_is_tight():

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from modips_engine.boundary.encoding.reading import Status
 from modips_engine.domain.columns import Column
+from modips_engine.domain.spelling import locate
+from modips_engine.errors import InputError
 
 _OR_UNKNOWN = "or set `unknown: missing` or `unknown: drop`"
 _UNREADABLE = {
@@ -41,6 +43,19 @@ class Findings:
             for name, kinds in self.kinds.items()
             for status in sorted(kinds)
         }
+
+
+def places_of(names: Sequence[str], header: Sequence[object]) -> dict[str, int]:
+    """Where each column stands in a DataFrame, whose header is public."""
+    found = locate(names, header)
+    faults = [
+        f"column '{name}' is {'more than once' if places else 'not'} in the table; check its name under `columns`"
+        for name, places in found.items()
+        if len(places) != 1
+    ]
+    if faults:
+        raise InputError(*faults)
+    return {name: at for name, [at] in found.items()}
 
 
 def describe(name: str, column: Column | None, status: Status) -> str:
