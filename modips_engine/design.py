@@ -11,6 +11,8 @@ from modips_engine.domain.totals import Totals, keyed_by_level, total_faults
 from modips_engine.errors import InputError
 from modips_engine.families.base import Family, Target, faults_at
 from modips_engine.families.catalogue import DEFAULT_MODEL, Models
+from modips_engine.families.gaps import WithGaps, gap_columns
+from modips_engine.families.latent_class.family import LatentClass
 from modips_engine.families.selection import Candidates, Selection
 from modips_engine.published.columns import Published
 from modips_engine.published.derived import Derived
@@ -51,9 +53,11 @@ class Design(Settings):
         return self.model if isinstance(self.model, tuple) else (self.model,)
 
     @property
-    def synthesizer(self) -> Family | Candidates:
+    def synthesizer(self) -> Family | Candidates | WithGaps:
         """What plans and selects. One candidate is taken as it is, at no cost."""
-        return Candidates(self.candidates, self.selection) if len(self.candidates) > 1 else self.candidates[0]
+        chosen = Candidates(self.candidates, self.selection) if len(self.candidates) > 1 else self.candidates[0]
+        takes_any_column = all(isinstance(family, LatentClass) for family in self.candidates)
+        return WithGaps(chosen) if takes_any_column and gap_columns(self.target) else chosen
 
     @property
     def sources(self) -> dict[str, str]:

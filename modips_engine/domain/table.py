@@ -28,6 +28,12 @@ def nearest_values(values: NDArray[Any], low: float, high: float, per_unit: int 
     return np.asarray((np.rint(values * per_unit) / per_unit if per_unit else values) + 0.0)
 
 
+class Gap(str):
+    """Names a column that a table need not hold: in each row, how far one column lies above another."""
+
+    ends: tuple[str, str]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Columns of equal length, every value inside its column's domain.
@@ -44,6 +50,8 @@ class Table:
         return len(next(iter(self.values.values())))
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        if isinstance(name, Gap) and name not in self.values:
+            return np.asarray(np.round(self.values[name.ends[1]] - self.values[name.ends[0]], 9))  # 0.3 - 0.1 is 0.2
         return self.values[name]
 
     def take(self, rows: NDArray[Any] | slice) -> "Table":
