@@ -12,6 +12,7 @@ from modips_io.release.about import About
 from modips_io.release.formats.csv import escape_formula, escaped_columns
 from modips_io.release.manifest import Manifest
 from modips_io.release.sets import stored_levels
+from modips_io.report.citation import citation
 
 _MEDIA_TYPES = {
     "parquet": "application/vnd.apache.parquet",
@@ -39,6 +40,7 @@ def datapackage(manifest: Manifest) -> str:
         "title": about.title or f"{manifest.name}: synthetic data",
         "description": f"{about.description}\n\n{warning}" if about.description else warning,
         **_credits(about),
+        "citation": citation(manifest),
         "created": manifest.created.isoformat(timespec="seconds"),
         "resources": [_resource(manifest, name) for name in manifest.files],
     }
