@@ -58,7 +58,7 @@ def layout_from(codebook: Codebook, lines: Sequence[str], location: str) -> tupl
     """For text with no header: the codebook's table, and the keys of `source` that it gives."""
     rows = [row for mark in SEPARATORS for line in lines for row in csv.reader([line], delimiter=mark)]
     names = {entry.name for table in codebook.tables for entry in table.entries}
-    if not lines or any(sum(map(bool, locate(names, row).values())) > len(row) / 4 for row in rows):
+    if not lines or any(sum(map(bool, locate(names, row).values())) > min(len(row), len(names)) / 4 for row in rows):
         return None, {}
     table = codebook.table_for(PurePosixPath(location).name, ())
     for mark in SEPARATORS:

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ from modips_engine.boundary.encoding.dates import read_dates
 from modips_engine.boundary.encoding.numbers import read_numbers
 from modips_engine.boundary.encoding.reading import Notation, Status
 from modips_engine.domain.columns import Column
+from modips_engine.domain.spelling import EXCEL_DAYS
 from modips_io.draft.declared import Declared
 from modips_io.sources.source import Source
 
@@ -25,6 +27,9 @@ _MOST_TOKENS = 5
 _LAST_ROWS = 10  # in which a total or a note is looked for
 _DATE_FORMATS = [f"%{a}{mark}%{b}{mark}%{year}" for year in "Yy" for mark in "/-." for a, b in ("dm", "md")]
 _DATE_FORMATS += ["%d-%b-%y", "%d%b%y"]
+_NAMES_A_DATE = re.compile("date|born|birthday|dob|fecha|datum", re.IGNORECASE)
+# As a spreadsheet's day numbers, years and small codes would all lie before 1910.
+_SPREADSHEET_YEARS = Column(type="date", min=datetime.date(1910, 1, 1), max=datetime.date(2060, 12, 31))
 
 
 @dataclass(repr=False)
@@ -38,11 +43,13 @@ class Attempt:
     decimals: int = 0  # the most that any value has; 9 stands for many
     unread: set[str] = field(default_factory=set)
     ambiguous: bool = False
+    strict: bool = False  # whether a value beyond the column's bounds rules it out
 
     @property
     def alive(self) -> bool:
         """A few cells that it cannot read may be tokens for missing."""
-        return len(self.unread) <= _MOST_TOKENS and not self.ambiguous
+        beyond = self.strict and (self.low < self.column.lower or self.high > self.column.upper)
+        return len(self.unread) <= _MOST_TOKENS and not self.ambiguous and not beyond
 
     def add(self, text: pa.Array) -> None:
         reading = (read_dates if self.column.type == "date" else read_numbers)(text, self.column, self.notation)
@@ -136,4 +143,7 @@ def _attempts(source: Source, declared: Declared) -> list[Attempt]:
     formats = [declared.date_format] if declared.date_format else [None, *_DATE_FORMATS]
     as_numbers = [Attempt(numbers, Notation(decimal=mark)) for mark in marks]
     as_dates = [Attempt(century if "%y" in str(one) else dates, Notation(date_format=one)) for one in formats]
+    if _NAMES_A_DATE.search(declared.name) and declared.kind is None:
+        days = Attempt(_SPREADSHEET_YEARS, Notation(date_format=EXCEL_DAYS), strict=True)
+        return [as_dates[0], days, *as_numbers, *as_dates[1:]]
     return as_dates + as_numbers if declared.kind == "date" else as_numbers + as_dates

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from modips_engine.boundary.encoding.arrays import spelled
 from modips_engine.errors import InputError, ModipsError, ServiceError
+from modips_io.sources.calendars import OUT_OF_RANGE
 from modips_io.sources.parts import Field, Part, Request, Rows, numbered
 from modips_io.spec.source import SourceSettings
 
@@ -57,6 +58,8 @@ def _connected(settings: SourceSettings) -> Iterator[sa.Connection]:
         with engine.connect() as connection:
             if engine.name == "sqlite":
                 connection.exec_driver_sql("PRAGMA query_only = ON")
+            if engine.driver == "psycopg":
+                _allow_far_dates(connection.connection.driver_connection)
             reached = True
             yield connection.execution_options(stream_results=True, postgresql_readonly=True)
         return
@@ -68,6 +71,24 @@ def _connected(settings: SourceSettings) -> Iterator[sa.Connection]:
         else:
             failure = ServiceError(f"the source's database cannot be reached ({kind}); check it and `source.url`")
     raise failure
+
+
+def _allow_far_dates(connection: Any) -> None:
+    """PostgreSQL has dates that Python lacks, such as `infinity`. Each is left as text, and spoils only its cell."""
+    from psycopg import DataError
+    from psycopg.types import datetime as loaders
+
+    def lenient(strict: Any) -> type:
+        def load(self: Any, data: Any) -> Any:
+            try:
+                return strict.load(self, data)
+            except DataError:
+                return bytes(data).decode() if b"infinity" in bytes(data) else OUT_OF_RANGE
+
+        return type(strict.__name__, (strict,), {"load": load})
+
+    for name in ("Date", "Timestamp", "Timestamptz"):
+        connection.adapters.register_loader(name.lower(), lenient(getattr(loaders, f"{name}Loader")))
 
 
 def _engine(settings: SourceSettings) -> sa.Engine:

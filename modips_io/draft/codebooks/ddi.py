@@ -93,7 +93,7 @@ def _entry(var: Element, nesstar: bool) -> Declared:
     labels = {coded(item.get("VALUE", "")): "" for item in var.findall("valrng/item")} | labels
     labels = {value: label for value, label in labels.items() if value and value not in missing}
 
-    low_end, high_end = _bounds(var, {*missing, *(value for value in labels if says_no_answer(labels[value]))})
+    low_end, high_end = _bounds(var, labels, missing)
     if decimals is None and high_end is not None and var.find("valrng/range[@UNITS='REAL']") is None:
         decimals = 0  # a range is of whole numbers unless it says otherwise
     real = decimals is None and high_end is not None and not labels
@@ -147,18 +147,33 @@ def _instructions(var: Element, decimals: int) -> Iterator[tuple[str, str]]:
                     yield f"{Decimal(value.replace(',', '')).scaleb(shift):f}", tidy(label)
 
 
-def _bounds(var: Element, no_values: set[str]) -> tuple[Bound | None, Bound | None]:
-    """The valid range, unless it only repeats the extremes of the summary statistics."""
+def _bounds(var: Element, labels: dict[str, str], missing: dict[str, str]) -> tuple[Bound | None, Bound | None]:
+    """The valid range, less an end that may be a row's value.
+
+    Programs fill it in with the extremes of the rows and of the codes. An end that repeats a summary statistic is
+    believed only if it is a round number, and the other end shows that somebody stated the range.
+    """
     ranges = var.findall("valrng/range")
     computed = [_bound(_text(var.find(f"sumStat[@type='{key}']"))) for key in ("min", "max")]
     ends: list[Bound | None] = []
     for key, extreme in (("min", min), ("max", max)):
         given = [_bound(one.get(key) or one.get(f"{key}Exclusive") or "") for one in ranges]
         ends.append(extreme(given) if given and len(set(map(type, given))) == 1 and None not in given else None)  # type: ignore[type-var]
-    if all(end is None or _same(end, one) for end, one in zip(ends, computed, strict=True)):
-        return None, None
-    low, high = (None if number_code(str(end)) in no_values else end for end in ends)
-    return low, high
+    codes = [number_code(str(end)) for end in ends]
+    echoes = [end is not None and _same(end, one) for end, one in zip(ends, computed, strict=True)]
+    stated = any(
+        end is not None and not echo and text not in labels | missing
+        for end, echo, text in zip(ends, echoes, codes, strict=True)
+    )
+    for place, text in enumerate(codes):
+        is_round = stated and re.fullmatch("-?([0-9]{1,2}0*|9+)", text)
+        if (
+            text in missing
+            or says_no_answer(labels.get(text, ""))
+            or (echoes[place] and not (is_round or text in labels))
+        ):
+            ends[place] = None
+    return ends[0], ends[1]
 
 
 def _same(end: Bound, computed: Bound | None) -> bool:

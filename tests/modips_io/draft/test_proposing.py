@@ -116,3 +116,12 @@ def test_lists_and_records_are_left_out_and_no_odd_type_stops_the_draft():
     text, _, spec = drafted("a.parquet")
     assert text.count("is left out: it holds lists or records") == 3
     assert "age" in spec.columns
+
+
+def test_a_spreadsheets_day_numbers_are_dates_if_the_name_says_so():
+    days = [*range(31_000, 31_400, 20)] * 2
+    table = {"birth_date": days, "pay": days, "year_born": [*range(1950, 1970)] * 2, "date": "2020-01-01"}
+    pd.DataFrame(table).to_csv("a.csv", index=False)
+    spec = drafted("a.csv")[2]
+    assert [column.type for column in spec.columns.values()] == ["date", "integer", "integer", "date"]
+    assert spec.source.date_format == {"birth_date": "excel"}

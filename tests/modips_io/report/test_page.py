@@ -1,3 +1,4 @@
+import json
 import shutil
 from fractions import Fraction
 from html.parser import HTMLParser
@@ -7,9 +8,11 @@ import numpy as np
 import pytest
 
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_io.report.wording import odds_factor
+from modips_engine.domain.table import Table
+from modips_io.release.about import About
+from modips_io.report.wording import number, odds_factor
 from tests.support.cli import modips
-from tests.support.releases import COLUMNS, people, published_release, staged_release, uniform_rows
+from tests.support.releases import COLUMNS, RELEASE_ID, people, published_release, staged_release, uniform_rows
 
 MARKUP = "</style></code><script>alert('x')</script><img src=x onerror=\"1\">{{ 7 * 7 }}"
 AWKWARD = {
@@ -93,6 +96,59 @@ def test_the_python_example_gives_what_analyze_gives(tmp_path, monkeypatch, name
     assert Page(".").run_example().interval() == pytest.approx((figure["low"], figure["high"]))
 
 
+def test_the_report_and_the_data_package_say_whose_release_it_is(tmp_path):
+    staged, assembled = staged_release(tmp_path)
+    assembled(about=About(title="Homes", publisher="The Office", contact=MARKUP, licence="CC0", description=MARKUP))
+    page = Page(staged.folder)
+    cited = f"The Office (2026). Homes [Differentially private synthetic data set]. Release {RELEASE_ID}."
+    assert f"Contact {MARKUP} Licence CC0 Cite as {cited}" in page.text
+    assert not page.tags & {"script", "img"}
+    assert json.loads((staged.folder / "datapackage.json").read_text())["citation"] == cited
+
+
+def test_numbers_are_written_as_people_write_them(tmp_path):
+    columns = {
+        "sales": {"type": "integer", "min": -(10**6), "max": 3 * 10**10, "bins": [-(10**6), 50_000, 2e6, 35e5, 3e10]},
+        "born": {"type": "integer", "min": 1900, "max": 2020},
+        "trade": {"type": "categorical", "levels": [10110, 47190]},
+        "price": {"type": "integer", "min": 0, "max": 50_000, "step": 1000, "labels": {0: "Free"}},
+    }
+    rules = [{"when": {"sales": {"min": 50_000}}, "then": {"trade": [47190]}}]
+    text = Page(published_release(tmp_path, [uniform_rows(columns)] * 2, columns, rules=rules)).text
+    for statement in (
+        "−1,000,000 to 30,000,000,000",
+        "50,000 to <2 million",
+        "2 to <3.5 million",
+        "1900 to 2020",
+        "0 to 50,000 in steps of 1,000 0 Free",
+        "If sales is at least 50,000, then trade is 47190.",
+    ):
+        assert statement in text
+    assert [number(value) for value in (999.7, 0.0000441, 2.5e13)] == ["1,000", "0.0000441", "25,000,000,000,000"]
+
+
+def test_the_strongest_relations_are_charted_from_the_sets(tmp_path):
+    sets = [people(seed) for seed in range(3)]
+    page = Page(published_release(tmp_path, sets, weight="w"))
+    titles = [piece for piece in page.pieces if ", by " in piece]
+    assert titles[0] == "age, by Income, in thousands"
+    assert not any(name in title.split(", by ") for title in titles for name in ("region", "moved", "w"))
+
+    pair = {name: COLUMNS[name] for name in ("age", "owner")}
+    page = Page(published_release(tmp_path / "pair", sets, pair))
+    of_children = np.concatenate([rows["owner"][rows["age"] < 18] for rows in sets]).mean()
+    assert [value for name, value in page.attributes if name == "title"][1] == f"true: {of_children:.0%}"
+
+
+def test_the_examples_pass_over_the_columns_of_a_surveys_design(tmp_path):
+    whole = {"type": "integer", "min": 0, "max": 99}
+    columns = dict.fromkeys(["stratum", "survey_year", "PERWT"], whole) | {
+        "pay": whole | {"max": 10**6},
+        "hours": whole,
+    }
+    assert "the mean of hours" in Page(published_release(tmp_path, [uniform_rows(columns)] * 2, columns)).text
+
+
 OVERFLOWING = """() => [...document.querySelectorAll('body *')]
     .filter(e => !e.closest('svg') && (e.getBoundingClientRect().right > document.documentElement.clientWidth + 1
         || (e.clientWidth && e.scrollWidth > e.clientWidth + 1)))
@@ -104,7 +160,9 @@ def test_a_browser_fetches_nothing_logs_nothing_and_clips_nothing(tmp_path):
     from playwright.sync_api import sync_playwright
 
     columns = COLUMNS | AWKWARD
-    url = Path(published_release(tmp_path, [uniform_rows(columns)] * 2, columns), "report.html").as_uri()
+    rows = uniform_rows(columns, rows=600)
+    rows = Table({name: rows["sex"] if name == MARKUP else rows[name] for name in columns})  # a relation to chart
+    url = Path(published_release(tmp_path, [rows] * 2, columns), "report.html").as_uri()
     requests, messages = [], []
     with sync_playwright() as playwright:
         flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -113,6 +171,7 @@ def test_a_browser_fetches_nothing_logs_nothing_and_clips_nothing(tmp_path):
         page.on("console", lambda message: messages.append(message.text))
         page.on("pageerror", lambda error: messages.append(error.message))
         page.goto(url)
+        assert page.locator("#relations figure").count()
         for media, width in (("screen", 1280), ("screen", 375), ("screen", 320), ("print", 690)):
             page.emulate_media(media=media)
             page.set_viewport_size({"width": width, "height": 800})

@@ -42,3 +42,8 @@ def test_postgresql(tmp_path, postgres_url, monkeypatch):
     assert read(tmp_path, url="${SOURCE_URL}", table="public.People") == ROWS
     assert read(tmp_path, url="${SOURCE_URL}", query="""select * from "People" where postcode like '1%'""") == ROWS[1:2]
     assert "source.query" in refusal(tmp_path, url="${SOURCE_URL}", query='delete from "People" returning *')
+    column = {"x": {"type": "date", "min": "2000-01-01", "max": "2020-12-31", "unknown": "missing"}}
+    for kind in ("date", "timestamp", "timestamptz"):
+        query = f"select unnest('{{2010-02-03, infinity, 12000-01-01, 0044-03-15 BC}}'::{kind}[]) as x"
+        rows = read(tmp_path, None, column, url="${SOURCE_URL}", query=query)
+        assert [str(day) for (day,) in rows] == ["2010-02-03", "None", "None", "None"]

@@ -102,6 +102,7 @@ def test_what_the_codebook_computed_is_marked_and_not_copied():
     save(
         var("stated", valid(0, 120), extremes(21, 87), '<invalrng><range min="998" max="999"/></invalrng>'),
         var("echoed", valid(21, 87), extremes(21, 87)),
+        var("widened", valid(0, 87), extremes(21, 87), category(0, "None")),
         var("summed", extremes(21, 87)),
         var("share", valid(0, 1, "REAL")),
         var("found", category(1, count=66), category(4321, count=1), category("Sysmiss", "", 'missing="Y"', 3)),
@@ -109,7 +110,14 @@ def test_what_the_codebook_computed_is_marked_and_not_copied():
         var("partial", category(1, "Yes"), category(2, "No")),
     )
     ages = list(range(21, 88))
-    table = {"stated": [*ages[:-1], 999], "echoed": ages, "summed": ages, "share": 0.25, "found": [4321] + [1] * 66}
+    table = {
+        "stated": [*ages[:-1], 999],
+        "echoed": ages,
+        "widened": ages,
+        "summed": ages,
+        "share": 0.25,
+        "found": [4321] + [1] * 66,
+    }
     table |= {"vote": [8] + [1] * 66, "partial": [3] * 20 + [1] * 47, "extra": 1}
     pd.DataFrame(table).to_csv("a.tab", sep="\t", index=False)
     text, shown, _ = drafted("a.tab", "--codebook", "book.xml")
