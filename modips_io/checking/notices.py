@@ -22,6 +22,7 @@ from modips_io.spec import Spec
 _MUCH = 0.05  # of the rows: more than top-coding or slips of the pen explain
 _MOSTLY = 0.5  # skip patterns leave many a column missing in less than this share
 _NEARLY_ALL = 0.95
+_ALL_BUT_A_TAIL = 0.99  # of bins of equal width, the first holds nearly all of any skewed amount
 _HEAP = 0.005  # one value beyond the bounds in this share of the rows, and in several, is a code
 _LEAST_HEAP = 5
 _KEPT = 200  # different cells of each batch, the commonest
@@ -75,11 +76,11 @@ class Notices:
                     f"{self._off_step[name] / rows:.0%} of the rows are rounded to a multiple of `step`, counted from "
                     "`min`. Check both."
                 )
-            axis = public_axis(name, column)
+            axis, crowd = public_axis(name, column), _NEARLY_ALL if column.bins else _ALL_BUT_A_TAIL
             counts = np.bincount(axis.codes(table[name]), minlength=axis.size)[: axis.size - axis.nullable]
             if not column.numeric:
                 texts += self._empty_levels(name, column, counts)
-            elif not texts and len(counts) > 2 and counts.max() > _NEARLY_ALL * counts.sum():
+            elif not texts and len(counts) > 2 and counts.max() > crowd * counts.sum():
                 texts.append(_crowded(column, axis.labels[counts.argmax()], counts.max() / counts.sum()))
             found += [f"column '{name}': {text}" for text in texts]
         return [*found, *_unlisted(self._spec, table)]
