@@ -40,6 +40,10 @@ columns:                          # a column that is not listed is never release
 preserve:                         # the tables that analysts care most about
   - [coins, mdvis]
 
+about:                            # for the report and its citation; also publisher, contact and licence
+  title: RAND Health Insurance Experiment
+  description: Use of medical care under different insurance plans, with a row for each year of each person.
+
 publish:
   to: releases                    # a folder, or s3://bucket/prefix
   formats: [parquet, csv]

@@ -12,7 +12,7 @@ from modips_engine.domain.spelling import code, tidy
 from modips_io.draft import sentinels
 from modips_io.draft.absence import is_usual, missing_keys, unread_keys
 from modips_io.draft.bounds import round_dates, round_numbers
-from modips_io.draft.declared import as_float
+from modips_io.draft.declared import Declared, as_float
 from modips_io.draft.profile import MANY, Attempt, Profile
 from modips_io.draft.proposal import Proposal, joined
 from modips_io.draft.sentinels import without
@@ -66,13 +66,8 @@ def propose_numbers(name: str, profile: Profile, attempt: Attempt) -> Proposal:
     least, most = min(values, default=0), max(values, default=0)
 
     found = shift or max([attempt.decimals, *(decimals_of(float(one)) for one in used if as_float(one))])
-    decimals = 0 if declared.kind == "integer" else declared.decimals
-    if declared.kind == "continuous" and not decimals:
-        decimals = None if None not in stated else found or None
-    elif decimals is None or found > decimals:
-        decimals, marks = found, ["the decimals"] * (None not in stated) + marks
-    places = MAX_DECIMALS if decimals is None else max([decimals, *(decimals_of(one) for one in stated if one)])
-
+    places, from_rows = _places(declared, stated, found)
+    marks = ["the decimals"] * (from_rows and None not in stated) + marks
     if declared.computes_ranges and stated == [least, most]:
         stated = [None, None]
     low, high = _bounds(stated, round_numbers(least, most, places))
@@ -89,6 +84,17 @@ def propose_numbers(name: str, profile: Profile, attempt: Attempt) -> Proposal:
     twofold = any(re.search(r"[0-9][.,][0-9]{3}(?![0-9])", cell) for cell in profile.counts)
     mark = attempt.notation.decimal if twofold else declared.decimal
     return Proposal(name, keys, joined(marks), decimal=mark, rare=rare)
+
+
+def _places(declared: Declared, stated: list[float | None], found: int) -> tuple[int, bool]:
+    """How many decimals a value has, given those that were found in the rows, and whether the rows decided it."""
+    given = 0 if declared.kind == "integer" else declared.decimals
+    if declared.kind == "continuous" and not given:  # any number will do, so the rows need not be asked
+        if None not in stated or not found:
+            return MAX_DECIMALS, False
+        given = None
+    of_bounds = [decimals_of(bound) for bound in stated if bound]
+    return max([found, given or 0, *of_bounds]), given is None or found > given
 
 
 def _less_usual_codes(profile: Profile, attempt: Attempt) -> tuple[Attempt, dict[str, str]]:
