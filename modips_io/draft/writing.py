@@ -42,7 +42,7 @@ sets: 5                   # synthetic copies; intervals need at least 2
 columns:                  # a column that is not listed is never released
 """
 _TAIL = """
-# preserve: [[sex, age]]  # tables that the model must measure, and for which intervals hold
+# preserve: [[sex, age]]  # tables that the model must measure, which narrows their intervals
 # rules:
 #   - {when: {age: {max: 14}}, then: {income: [null]}}
 # about: {title: ..., publisher: ..., contact: ..., licence: CC-BY-4.0}    # for the report and its citation
