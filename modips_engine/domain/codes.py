@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
-_STRAIGHT = str.maketrans("‘’“”–", "''\"\"-")
+_STRAIGHT = str.maketrans("‘’“”–−", "''\"\"--")
 _WHOLE = re.compile(r"([+-]?[0-9]+)[.,]0{1,2}|([+-]?[0-9]+)\.0+")
 _NUMBER = re.compile(r"([+-]?)(?=[.,]?[0-9])0*([0-9]*)(?:(?:\.|,(?![0-9]{3}$))([0-9]*))?")
 
@@ -23,7 +23,7 @@ def code(value: object) -> str:
 
 
 def loose_code(value: object) -> str:
-    """A code as a spreadsheet may have saved it: with other zeros at its ends, or with curly quotes."""
+    """A code as a spreadsheet may have saved it: with other zeros at its ends, or with curly quotes and dashes."""
     text = code(value).translate(_STRAIGHT)
     if not (number := _NUMBER.fullmatch(text)):
         return text

@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 
 from modips_engine import InputError, synthesize
+from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.domain.columns import Column
+from modips_engine.domain.decoding import decode
+from modips_engine.published.columns import Published
 
 KINDS = {"type": "integer", "min": 0, "max": 50, "missing": {".a": "refused", ".b": "not asked", -1: "refused"}}
 
@@ -50,3 +54,21 @@ def test_at_most_lets_two_columns_be_equal():
     [found] = synthesize(frame, columns, 3, 1e-9, sets=1, rules=[{"at_most": ["alive", "born"]}], seed=0).sets
     assert (found.alive <= found.born).all()
     assert (found.alive == found.born).mean() == pytest.approx((frame.alive == frame.born).mean(), abs=0.06)
+
+
+def test_codes_labels_and_names_of_kinds_are_read_alike():
+    scale = Column(type="integer", min=0, max=10, labels={0: "None at all"}, missing={-9: "refused", 0.5: "unsure"})
+    vote = Column(type="categorical", levels=[1, 2], missing={-9: "refused"})
+    spellings = [
+        {"scale": [0, -9, 0.5, np.nan], "vote": [1, -9, 2, np.nan]},
+        {"scale": ["0.0", "-9.00", "0,5", ""], "vote": ["1", "−9", "2", ""]},
+        {"scale": ["None at all", "refused", "unsure", None], "vote": ["1", "refused", "2", None]},
+    ]
+    published = Published.of({"scale": scale, "vote": vote}, {})
+    for cells in spellings:
+        assert decode(published.rows(encode(pd.DataFrame(cells), published.modelled)), published.columns).to_pydict() == {
+            "scale": [0, None, None, None],
+            "scale_missing": [None, "refused", "unsure", None],
+            "vote": [1, None, 2, None],
+            "vote_missing": [None, "refused", None, None],
+        }
