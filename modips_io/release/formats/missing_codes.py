@@ -19,13 +19,20 @@ def stata_codes(tokens: Sequence[Level]) -> list[str]:
 
 def spss_codes(tokens: Sequence[Level], low: float, high: float, values: Sequence[float] = ()) -> list[float]:
     """A number for each kind. `values` lists the variable's own, unless any from `low` to `high` is possible."""
-    own = [float(code(token)) for token in tokens if re.fullmatch("-?[0-9]{1,15}", code(token))]
-    spans = [(each, each) for each in own] if len(own) <= _SPSS_CODES else [(min(own), max(own))]
     taken = [(value, value) for value in values] or [(low, high)]
-    if len(set(own)) == len(tokens) and not any(a <= d and c <= b for a, b in spans for c, d in taken):
-        return own
-    first = 10.0 ** len(str(int(abs(low)))) if low < 0 else 1.0
-    return [-first * (1 + at) for at in range(len(tokens))]
+
+    def is_free(first: float, last: float) -> bool:
+        return not any(first <= greatest and least <= last for least, greatest in taken)
+
+    own = [float(code(token)) if re.fullmatch("-?[0-9]{1,15}", code(token)) else None for token in tokens]
+    unit = 10.0 ** len(str(int(abs(low)))) if low < 0 else 1.0
+    spare = [-unit * times for times in range(1, 2 * len(tokens) + 1)]
+    unused = (number for number in spare if number not in own)
+    codes = [
+        number if number is not None and is_free(number, number) and number not in own[:at] else next(unused)
+        for at, number in enumerate(own)
+    ]
+    return codes if len(codes) <= _SPSS_CODES or is_free(min(codes), max(codes)) else spare[: len(tokens)]
 
 
 def spss_declaration(codes: Sequence[float]) -> list[object]:

@@ -66,7 +66,9 @@ def test_codes_labels_and_names_of_kinds_are_read_alike():
     ]
     published = Published.of({"scale": scale, "vote": vote}, {})
     for cells in spellings:
-        assert decode(published.rows(encode(pd.DataFrame(cells), published.modelled)), published.columns).to_pydict() == {
+        assert decode(
+            published.rows(encode(pd.DataFrame(cells), published.modelled)), published.columns
+        ).to_pydict() == {
             "scale": [0, None, None, None],
             "scale_missing": [None, "refused", "unsure", None],
             "vote": [1, None, 2, None],

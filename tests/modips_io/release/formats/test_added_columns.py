@@ -50,7 +50,7 @@ def test_the_identities_hold_in_every_row(release, suffix):
     np.testing.assert_array_equal(found.rate, (found.pay / found.trust).round(1).replace(np.inf, np.nan))
 
 
-@pytest.mark.parametrize(("suffix", "codes"), [("dta", {"b", "a"}), ("sav", {-1, -2})])
+@pytest.mark.parametrize(("suffix", "codes"), [("dta", {"b", "a"}), ("sav", {-1, 997})])
 def test_stata_and_spss_get_their_own_missing_codes(release, suffix, codes):
     found, meta = getattr(pyreadstat, f"read_{suffix}")(release / f"sets/set-01.{suffix}", user_missing=True)
     labels, kinds = meta.variable_value_labels, pd.read_parquet(release / "sets/set-01.parquet")
