@@ -10,6 +10,7 @@ FIGURES = ("one_way_distance", "two_way_distance", "three_way_distance")
 PAIRS = FIGURES[1]
 
 _BY_FIGURE = ("noise", "independent_columns", "fresh_sample")
+_WEAKENED = 1.25  # the model weakens relations, so the source's own yardstick can be this many times the sets'
 _TOO_NOISY = 0.25  # of the yardstick: a deviation past this leaves a comparison with it to chance
 _REMEDY = "The rows may be too few for this many columns at this ε, or the columns hardly related."
 
@@ -34,9 +35,9 @@ class Assessment:
             return []
         distance, independent, noise = self.distances[PAIRS], self.independent_columns[PAIRS], self.noise.get(PAIRS, 0)
         scores = f"their two-way distance is {distance:.3f} ± {2 * noise:.3f}, against {independent:.3f}"
-        if distance >= independent:
+        if distance >= _WEAKENED * independent:
             verdict = "The sets are no better than independent columns"
-        elif noise > _TOO_NOISY * independent and distance + 2 * noise >= independent:
+        elif distance + 2 * noise * (noise > _TOO_NOISY * independent) >= independent:
             verdict = "The sets may be no better than independent columns"
         else:
             return []
