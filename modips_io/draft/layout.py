@@ -1,6 +1,7 @@
 """What a draft can tell of a file's layout from its first lines and its last rows."""
 
 import csv
+import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -11,6 +12,8 @@ from typing import Any
 from modips_engine.domain.spelling import locate
 from modips_engine.errors import InputError
 from modips_io.draft.codebooks.codebook import Codebook, Described
+from modips_io.draft.declared import as_float
+from modips_io.draft.profile import FEW_ROWS
 from modips_io.sources.files import find_files
 from modips_io.sources.formats import format_of
 from modips_io.sources.guard import guarded
@@ -82,7 +85,16 @@ def footer_rows(last: Sequence[Sequence[str]], counts: Sequence[Mapping[str, int
     """How many of a table's last rows are a total or notes. `counts` tell how often each column has each cell."""
     filled = [row for row in last if any(row)]
     for index, row in enumerate(filled):
-        once = [cell for cell, seen in zip(row, counts, strict=True) if cell and seen.get(cell, 1) == 1]
-        if any(map(_TOTAL.fullmatch, once)) or (_NOTE.fullmatch(row[0]) and not any(row[1:]) and len(row) > 1):
+        once = [(cell, seen) for cell, seen in zip(row, counts, strict=True) if cell and seen.get(cell, 1) == 1]
+        is_note = _NOTE.fullmatch(row[0]) and len(row) > 1 and not any(row[1:])
+        if is_note or any(_TOTAL.fullmatch(cell) or (not all(row) and _is_sum(cell, seen)) for cell, seen in once):
             return len(filled) - index
     return 0
+
+
+def _is_sum(cell: str, counts: Mapping[str, int]) -> bool:
+    """Of many other amounts, all smaller."""
+    if not (total := as_float(cell)) or len(counts) < FEW_ROWS:
+        return False
+    others = [(as_float(text) or 0, count) for text, count in counts.items() if text != cell]
+    return math.isclose(sum(value * count for value, count in others), total) and max(others)[0] < total

@@ -32,6 +32,12 @@ def test_a_total_is_not_taken_for_a_person(file, save):
     assert modips("check", "reviewed.yaml", "--json").json["rows"] == len(TABLE)
 
 
+def test_a_total_that_is_not_called_one_is_told_by_its_sum():
+    for total, footer in ((TABLE.pay.sum(), 1), (TABLE.pay.sum() + 1, None)):
+        Path("a.csv").write_text(TABLE.to_csv(index=False) + f",{total}\n")
+        assert drafted("a.csv", "-o", f"{footer}.yaml")[2].source.skip_footer == footer
+
+
 def test_a_level_called_total_is_no_footer():
     Path("a.csv").write_text("cover,x\n" + "partial,1\ntotal,2\n" * 10)
     assert drafted("a.csv")[2].source.skip_footer is None
