@@ -18,8 +18,9 @@ def plan_passes(
     sizes: Sequence[int], wanted: Sequence[Numbers], rows: int, groups: int
 ) -> Iterator[tuple[list[Numbers], list[Numbers]]]:
     """Each wide table's packs of columns, and the wanted tables within it. The others are to be counted alone."""
+    wanted = [table for table in wanted if len(set(table)) == len(table)]  # no margin holds a column twice
     room = min(_MOST_CELLS, rows // _ROWS_A_CELL) / groups
-    packs = _packs(sizes, round(room ** (1 / max(map(len, wanted)))))
+    packs = _packs(sizes, round(room ** (1 / max(map(len, wanted), default=1))))
     for block, members in _blocks(packs, wanted).items():
         if len(members) > 1 and math.prod(sizes[column] for pack in block for column in packs[pack]) <= 2 * room:
             yield [tuple(packs[pack]) for pack in block], members

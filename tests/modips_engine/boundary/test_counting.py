@@ -58,6 +58,13 @@ def test_shards_add_up_to_the_whole(table):
     np.testing.assert_array_equal(counted(data, AXES[3:6]), slowly(table, AXES[3:6]))
 
 
+@pytest.mark.parametrize("others", [[], [AXES[:2], AXES[:1], AXES[1:3]]])
+def test_a_table_may_hold_a_column_twice(others):
+    table, tables = rows(2**16 + 5), [(AXES[1], AXES[1]), (AXES[0], AXES[0]), *others]
+    expected = np.concatenate([slowly(table, axes).ravel() for axes in tables])
+    np.testing.assert_array_equal(Confidential(table).counts(tables).ravel(), expected)
+
+
 def test_a_code_outside_its_axis_counts_once_and_in_no_other_table(table):
     table["c1"][-1] = 9
     found = Confidential(table).counts([[axis] for axis in AXES[:3]]).ravel()
