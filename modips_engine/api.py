@@ -94,8 +94,8 @@ def synthesize(
     sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     tables = [draw.sample(sanitized.rows, rng) for draw in stages.sample_posterior(sanitized, rng, unwatched)]
     tables = [raked(table, design) for table in tables]
-    scored = stages.scored_tables(design, tables)
-    assessment = stages.utility(scored, count_rows_in(tables, scored), sanitized.rows, accounts)
+    scored = stages.score(design, tables)
+    assessment = stages.utility(scored, count_rows_in(tables, scored.tables), sanitized.rows, accounts)
     warnings = [*assessment.warnings, *unmet_totals(tables, design.columns, design.weight, design.totals)]
     for warning in warnings:
         logging.getLogger("modips").warning("%s", warning)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from modips_engine.assessment import Assessment
-from modips_engine.boundary.counting import Integers, Tables
+from modips_engine.boundary.counting import Integers
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Journal, Outcome
 from modips_engine.boundary.privacy.noise import Noise, SecureNoise
@@ -18,7 +18,7 @@ from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Progress, Sanitized, Selected, Step
 from modips_engine.families.selection import winners
 from modips_engine.simulation import MemoryJournal
-from modips_engine.utility import measure_utility, utility_tables
+from modips_engine.utility import Scoring, measure_utility, scoring
 
 # Under pure DP a share buys noise in proportion, not by its root, so the figures need more of it.
 _UTILITY_SHARE = {"pure": Fraction(3, 100), "zcdp": Fraction(2, 100)}
@@ -67,15 +67,15 @@ def sample_posterior(sanitized: Sanitized, rng: np.random.Generator, progress: P
     return sanitized.posterior(rng, progress)
 
 
-def scored_tables(design: Design, sets: Iterable[Table]) -> Tables:
-    """Those behind the utility figures. Raked weights are meant to differ from the source's, so they are left out."""
+def score(design: Design, sets: Iterable[Table]) -> Scoring:
+    """The tables for the utility figures. Raked weights are meant to differ from the source's, so they are left out."""
     raked = design.weight if design.totals else None
-    return utility_tables({name: column for name, column in design.columns.items() if name != raked}, sets)
+    return scoring({name: column for name, column in design.columns.items() if name != raked}, sets)
 
 
-def utility(tables: Tables, counts: Integers, rows: int, accounts: Accounts) -> Assessment:
-    """From the sets' counts of the `scored_tables`."""
-    return measure_utility(tables, counts, rows, accounts.utility, accounts.known)
+def utility(scored: Scoring, counts: Integers, rows: int, accounts: Accounts) -> Assessment:
+    """From the sets' counts of the scored tables."""
+    return measure_utility(scored, counts, rows, accounts.utility, accounts.known)
 
 
 def spending(outcomes: Iterable[Outcome]) -> dict[str, Fraction]:

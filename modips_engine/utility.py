@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, islice
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modips_engine.assessment import FIGURES, PAIRS, Assessment
+from modips_engine.assessment import FIGURES, Assessment
 from modips_engine.boundary.counting import Integers, Tables, count_tables, split_tables, table_size
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Outcome
@@ -19,7 +20,7 @@ from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.binning import binned_axis, public_axis
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
-from modips_engine.inference.model_error import Distance, factors_from
+from modips_engine.inference.model_error import Distance, factors_from, tail_weight
 from modips_engine.yardsticks import sample_gap, two_samples_gap, without_relations
 
 _MAX_TABLES = 1200
@@ -34,34 +35,43 @@ _CROSSED_LEVELS = 50  # the commonest; the others share a cell
 _SETS_SEEN, _ROWS_SEEN = 10, 20_000  # of each, to place the cells
 
 
-def utility_tables(columns: Mapping[str, Column], sets: Iterable[Table]) -> Tables:
+@dataclass(frozen=True)
+class Scoring:
+    """What the sets' first rows decide."""
+
+    tables: Tables
+    tails: float
+
+
+def scoring(columns: Mapping[str, Column], sets: Iterable[Table]) -> Scoring:
     """The tables behind the figures: those of one column, then of two, then of three.
 
     On the model's own bins, a badly placed one could not be seen. So numbers are cut at quantiles of the sets' first
     rows: wherever the sets put an eighth of their rows, the source should have an eighth of its own.
     """
     seen = [table.take(slice(_ROWS_SEEN)) for table in islice(sets, _SETS_SEEN)]
-    alone, crossed = [], []
+    alone, crossed, numbers = [], [], []
     for name, column in columns.items():
         values = np.concatenate([table[name] for table in seen])
         if column.numeric:
+            numbers.append(values)
             alone.append(_quantile_axis(name, column, values, (*_OCTILES, *_TAILS)))
             crossed.append(_quantile_axis(name, column, values, _OCTILES))
         else:
             alone.append(_level_axis(name, column, values, len(column.categories)))
             crossed.append(_level_axis(name, column, values, _CROSSED_LEVELS))
-    return [*tables_of(alone, 1), *tables_of(crossed, 2), *tables_of(crossed, 3)]
+    return Scoring([*tables_of(alone, 1), *tables_of(crossed, 2), *tables_of(crossed, 3)], tail_weight(numbers))
 
 
 def measure_utility(
-    tables: Tables, counts: Integers, rows: int, custodian: Custodian, known: Sequence[Outcome] = ()
+    scored: Scoring, counts: Integers, rows: int, custodian: Custodian, known: Sequence[Outcome] = ()
 ) -> Assessment:
     """The mean total variation distance over k-way tables, for each k. `counts` are the sets', all pooled.
 
     A figure that is `known`, as an earlier version measured it on other cells, stands without yardsticks.
     """
     samples = defaultdict(list)
-    for table, cells in zip(tables, split_tables(counts, tables), strict=True):
+    for table, cells in zip(scored.tables, split_tables(counts, scored.tables), strict=True):
         shaped = cells.reshape([axis.size for axis in table])
         samples[FIGURES[len(table) - 1]].append((table, shaped * (rows / cells.sum())))
     outcomes = {outcome.key.rpartition("/")[2]: outcome for outcome in known}
@@ -80,9 +90,8 @@ def measure_utility(
     measured = {figure: outcomes[figure] for figure in FIGURES if figure in outcomes}
     distances = {figure: float(np.clip(each.estimate[0] / (2 * rows), 0, 1)) for figure, each in measured.items()}
     noise = {figure: each.deviation / (2 * rows) for figure, each in measured.items()}
-    found = {figure: Distance(distances[figure], noise[figure], sampling[figure]) for figure in wanted}
-    main = found.get(PAIRS) or next(iter(found.values()), None)
-    factors = factors_from(main, found.get(FIGURES[0]), rows) if main else {}
+    found = {FIGURES.index(f) + 1: Distance(distances[f], noise[f], max(sampling[f], 0.5 / rows)) for f in wanted}
+    factors = factors_from(found, rows, scored.tails, custodian.privacy.pure) if found else {}
     return Assessment(distances, noise, independent, fresh, factors)
 
 

@@ -26,12 +26,12 @@ def validate(
     utility, faults = run.release.utility or {}, []
     if not utility:
         try:
-            tables = stages.scored_tables(spec.design, first_rows(spec.design, sets))
-            counts = check_sets(workers, spec.design, sets, tables, progress)
+            scored = stages.score(spec.design, first_rows(spec.design, sets))
+            counts = check_sets(workers, spec.design, sets, scored.tables, progress)
         except OutputError as failure:
             faults = str(failure).splitlines()
         else:
-            utility = stages.utility(tables, counts, sets.rows, accounts).flat()
+            utility = stages.utility(scored, counts, sets.rows, accounts).flat()
     remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
     faults = faults or missed_thresholds(spec, utility)
     run.record_validation(utility, faults)

@@ -60,7 +60,8 @@ def combiner_for(question: Question, scope: Scope, support: Support) -> Combiner
         exact = _regresses_outcome(question, support) or set(support.families) <= _EXACT_FAMILIES
         kept = exact and _measured(names, support) and not _form_warnings(question, scope, support)
         return replace(whole, factors=None) if kept and not support.from_blocks else whole
-    kept = _holds(support.preserved, names) and not isinstance(question, Regression | Quantile)
+    counted = not isinstance(question, Regression) and not any(isinstance(each, Number) for each in question.factors)
+    kept = counted and _holds(support.preserved, names)
     return whole.times(support.preserved_part) if kept else whole
 
 

@@ -1,7 +1,7 @@
 """What an interval must allow for the model's own error, which the spread between the sets cannot show.
 
-The sets share whatever the model shrank or never measured. A release measures that under DP, as the distance of its
-two-way tables from the source's. In units of a sample's own error, that distance tells how wrong shares, means and
+The sets share whatever the model shrank or never measured. A release measures that under DP, as the distances of its
+tables from the source's. In units of a sample's own error, they tell how wrong shares, means and
 coefficients are. `benchmarks/coverage.py` checks the constants, and docs/analysis.md gives its figures.
 """
 
@@ -13,6 +13,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from modips_engine.domain.axis import Floats
 from modips_engine.errors import InputError
 from modips_engine.inference.combining import Pooled, Values, as_values, combine, degrees_of_freedom
 from modips_engine.inference.pooling import pool
@@ -21,15 +22,17 @@ Kind = Literal["share", "mean", "coefficient"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 RULE = "W + B/m + scale * W + (relative * estimate)^2 + floor^2"
-PRESERVED = 0.4  # the part of the model's variance that remains in a preserved table
+PRESERVED = 0.25  # the part of the model's variance that remains in the shares and counts of a preserved table
 
 _INTERCEPTS = ("Intercept", "const")  # as statsmodels and `modips analyze` name it
 
-# Of the squared ratio of the distance to a sample's, this much is no error: a smooth model ignores sampling noise.
-_HARMLESS = 0.6
-_SCALES = {"share": 0.85, "mean": 1.9, "coefficient": 3.0}  # a sum over many cells adds up their errors
-_SHRINKAGE = 5.0  # a tight relation loses a part of itself, in proportion to the distance
-_STRAY_ROWS = 1.5  # a cell that the sets leave empty may hold a few rows, in proportion to the ratio
+# Each kind's `scale` is a multiple of the squared ratio of a distance to a sample's, plus one of the tails' weight.
+_SHARE_SCALE, _MEAN_SCALE, _COEFFICIENT_SCALE = 0.73, 0.9, 1.1
+_HARMLESS = 0.8  # of that ratio is no error in a share: a smooth model leaves out the source's sampling noise
+_TAILS = 6.0  # a long tail moves a mean, but holds too few rows to move a distance
+_SHRINKAGE = 3.3  # a tight relation loses a part of itself: so many times the distance
+_STRAY_ROWS = 3.5  # a small cell gains or loses a few rows whatever its size: so many times the ratio
+_PURE = 2.0  # pure DP buys fewer tables, so the same mean distance hides more errors that are large
 
 
 @dataclass(frozen=True)
@@ -56,19 +59,38 @@ class Distance:
     noise: float  # its standard deviation
     sampling: float  # that of a sample of this size from its own population
 
+    @property
+    def squared_ratio(self) -> float:
+        """Less what the noise adds on average."""
+        return max(self.value**2 - self.noise**2, 0) / self.sampling**2
 
-def factors_from(main: Distance, margins: Distance | None, rows: int) -> dict[str, Factors]:
-    """From the two-way distance. That dilutes an error in single columns, so theirs counts where it is surely worse."""
-    sampling = max(main.sampling, 0.5 / rows)
-    squared = (main.value**2 - main.noise**2) / sampling**2
-    if margins:
-        squared = max(squared, (max(margins.value - 2 * margins.noise, 0) / max(margins.sampling, 0.5 / rows)) ** 2)
-    excess = max(squared - _HARMLESS, 0)
-    return {
-        "share": Factors(_SCALES["share"] * excess, floor=_STRAY_ROWS * math.sqrt(1 + excess) / rows),
-        "mean": Factors(_SCALES["mean"] * excess),
-        "coefficient": Factors(_SCALES["coefficient"] * excess, _SHRINKAGE * sampling * math.sqrt(excess)),
+
+def factors_from(distances: Mapping[int, Distance], rows: int, tails: float, pure: bool) -> dict[str, Factors]:
+    """From the distances of the tables of 1, 2 and 3 columns, and the sets' `tail_weight`.
+
+    Shares follow the two-way distance. Means and coefficients add up many cells, and follow the three-way one too.
+    Both dilute an error in single columns, so the one-way distance counts where it is surely the worst.
+    """
+    main, widest, least = distances.get(2, distances[max(distances)]), distances[max(distances)], 0.0
+    if margins := distances.get(1):
+        least = (max(margins.value - 2 * margins.noise, 0) / margins.sampling) ** 2
+    cells, sums = max(main.squared_ratio, least), max((main.squared_ratio + widest.squared_ratio) / 2, least)
+    shrinkage = _SHRINKAGE * main.sampling * math.sqrt(main.squared_ratio)
+    factors = {
+        "share": Factors(_SHARE_SCALE * max(cells - _HARMLESS, 0), floor=_STRAY_ROWS * max(cells, 1) ** 0.5 / rows),
+        "mean": Factors(_MEAN_SCALE * sums + _TAILS * tails),
+        "coefficient": Factors(_COEFFICIENT_SCALE * sums + _TAILS * tails, shrinkage),
     }
+    return {kind: each.times(_PURE if pure else 1) for kind, each in factors.items()}
+
+
+def tail_weight(numbers: Iterable[Floats]) -> float:
+    """The share of a number's variance that its farthest hundredth of values hold, as the mean over some numbers."""
+    shares = []
+    for values in (each[np.isfinite(each)] for each in numbers):
+        if len(values) and (squares := np.sort((values - values.mean()) ** 2)).sum() > 0:
+            shares.append(squares[-math.ceil(len(squares) / 100) :].sum() / squares.sum())
+    return float(np.mean(shares)) if shares else 0.0
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress, product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ MAX_COEFFICIENTS = 500
 
 _ALIASED = 1e-7  # of a column's length, left once the earlier columns have explained what they can
 _CERTAIN = 1e-8  # a fitted probability this near to 0 or 1 is a sign of separation
+_UNEVEN = 4  # the sandwich variance is this many times the classical one
 
 Coefficient = tuple[tuple[Factor, int | None], ...]  # a product of numbers, and of indicators of a level
 
@@ -54,9 +56,8 @@ def regress(formula: Formula, tables: Sequence[Table], *, logistic: bool, weight
         _fit(formula.response, table, _matrix(coefficients, table), logistic=logistic, weight=weight)
         for table in tables
     ]
-    estimates, variances, separated = zip(*fits, strict=True)
-    if any(separated):
-        notes.append("In at least one set some terms predict the outcome perfectly, so their coefficients run away.")
+    estimates, variances, faults = zip(*fits, strict=True)
+    notes += dict.fromkeys(fault for fault in faults if fault)
     return Fits(tuple(map(_name, coefficients)), np.array(estimates), np.array(variances), tuple(notes))
 
 
@@ -133,8 +134,8 @@ def _independent(matrix: Floats) -> NDArray[np.bool_]:
 
 def _fit(
     response: Factor, table: Table, matrix: Floats, *, logistic: bool, weight: str | None
-) -> tuple[Floats, Floats, bool]:
-    """Estimates, variances, and whether the outcome is separated. Survey weights call for the sandwich variance."""
+) -> tuple[Floats, Floats, str | None]:
+    """Estimates, variances, and what is amiss with them. Survey weights call for the sandwich variance."""
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
     from statsmodels.regression.linear_model import WLS
@@ -147,8 +148,20 @@ def _fit(
     with warnings.catch_warnings(action="ignore"):  # separation is reported below, once
         fit = model.fit(cov_type="nonrobust" if weight is None else "HC0")
     correction = 1 if weight is None else len(table) / (len(table) - len(scale))
-    separated = logistic and bool(not fit.converged or np.abs(fit.mu - 0.5).max() > 0.5 - _CERTAIN)
-    return fit.params / scale, correction * (fit.bse / scale) ** 2, separated
+    fault = None
+    if logistic and (not fit.converged or np.abs(fit.mu - 0.5).max() > 0.5 - _CERTAIN):
+        fault = "In at least one set some terms predict the outcome perfectly, so their coefficients run away."
+    elif not logistic and weight is None and _is_uneven(fit, matrix):
+        fault = (
+            "The residuals vary far more in some rows than in others, so the intervals are too narrow, as they would "
+            "be on the real rows. Try the logarithms of skewed amounts."
+        )
+    return fit.params / scale, correction * (fit.bse / scale) ** 2, fault
+
+
+def _is_uneven(fit: Any, matrix: Floats) -> bool:
+    sandwich = np.square(matrix @ fit.normalized_cov_params).T @ np.square(fit.resid)
+    return bool((sandwich > _UNEVEN * fit.bse**2).any())
 
 
 def _too_large(formula: Formula) -> InputError:

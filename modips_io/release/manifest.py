@@ -88,7 +88,7 @@ class Combining(Record):
     factors: dict[str, Factors] = Field(default_factory=dict)  # for the model's error, by the kind of estimate
     variance_with_factors: str = RULE
     df_with_factors: str = "(m - 1)(m * variance/B)^2"
-    preserved: float = Field(default=1.0, ge=0, le=1)  # the part of the factors' variance in a preserved table
+    preserved: float = Field(default=1.0, ge=0, le=1)  # the part of the factors' variance in preserved shares
 
     @property
     def combiner(self) -> Combiner:

@@ -11,7 +11,7 @@ from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_engine.simulation import MemoryJournal, SeededNoise
-from modips_engine.utility import count_rows_in, utility_tables
+from modips_engine.utility import count_rows_in
 
 ROWS = 4000
 LEVELS = {name: {"type": "categorical", "levels": [0, 1, 2, 3]} for name in "abcd"}
@@ -28,8 +28,8 @@ def assess(source, sets, columns=LEVELS, epsilon=10**6, journal=None):
     design = Design(columns=columns, privacy={"epsilon": epsilon})
     noise = SeededNoise(np.random.default_rng(0))
     accounts = stages.open_accounts(design, Confidential(source), journal or MemoryJournal(), noise)
-    tables = utility_tables(design.columns, sets)
-    return stages.utility(tables, count_rows_in(sets, tables), ROWS, accounts)
+    scored = stages.score(design, sets)
+    return stages.utility(scored, count_rows_in(sets, scored.tables), ROWS, accounts)
 
 
 def distance(first, second, way):
@@ -58,7 +58,7 @@ def test_the_yardsticks_are_what_a_fresh_sample_and_independent_columns_score():
 def test_sets_that_lost_the_relations_are_warned_of_and_get_wide_intervals():
     good, bad = (assess(related(0), [related(seed, tie) for seed in range(1, 6)]) for tie in (0.5, 0))
     assert "no better than independent columns" in bad.warnings[0]
-    assert good.factors["mean"].scale < 2 and bad.factors["mean"].scale > 50
+    assert good.factors["mean"].scale < 4 and bad.factors["mean"].scale > 50
 
 
 @pytest.mark.parametrize(("top", "least"), [(1000, 0.85), (10.4, 0.03)])

@@ -11,7 +11,7 @@ from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.families.base import unwatched
 from modips_engine.simulation import MemoryJournal, SeededNoise
-from modips_engine.utility import count_rows_in, utility_tables
+from modips_engine.utility import count_rows_in
 
 COLUMNS = {
     "x": {"type": "continuous", "min": -4, "max": 6},
@@ -133,6 +133,6 @@ def run(design, frame, noise=None, journal=None, seed=0, open_accounts=stages.op
     sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     draws = stages.sample_posterior(sanitized, rng, unwatched)
     sets = [draw.sample(min(sanitized.rows, most_rows or sanitized.rows), rng) for draw in draws]
-    tables = utility_tables(design.columns, sets)
-    stages.utility(tables, count_rows_in(sets, tables), sanitized.rows, accounts)
+    scored = stages.score(design, sets)
+    stages.utility(scored, count_rows_in(sets, scored.tables), sanitized.rows, accounts)
     return Run(sanitized, list(draws), sets, journal.outcomes())

@@ -11,7 +11,7 @@ from modips_engine import stages
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.boundary.rows import Confidential
 from modips_engine.domain.table import Table
-from modips_engine.utility import count_rows_in, utility_tables
+from modips_engine.utility import count_rows_in
 from modips_io.home import default_destination, staging_folder
 from modips_io.ledger import open_ledger
 from modips_io.spec import Spec
@@ -96,8 +96,8 @@ def publish_real(ledger, spec, data=None, to=None, **options):
         sets = [[draw.sample(sanitized.rows, rng)] for draw in stages.sample_posterior(sanitized, rng, float)]
         staged = stage_sets(staging_folder(release.id), design.published, sanitized, sets)
         run.commit_sets(staged.hashes, {"model": stages.describe(design, run.outcomes())["name"]})
-        tables = utility_tables(design.columns, staged.tables())
-        utility = stages.utility(tables, count_rows_in(staged.tables(), tables), staged.rows, accounts).flat()
+        scored = stages.score(design, staged.tables())
+        utility = stages.utility(scored, count_rows_in(staged.tables(), scored.tables), staged.rows, accounts).flat()
         run.record_validation(utility, [])
         known = {key: getattr(release, key) for key in ("name", "population", "created", "supersedes")}
         assemble(staged, design, release_id=release.id, outcomes=run.outcomes(), utility=utility, **known)

@@ -43,12 +43,16 @@ def test_analyze_combine_and_pool_agree_and_need_no_warning(release):
 
 def test_a_preserved_table_is_narrower_unless_a_condition_cuts_its_bins(release):
     def scale(condition):
-        [figure] = result_of(release, "--mean", "age", "--where", condition)["figures"]
-        ages = [frame.query(condition).age for frame in load_release(release).sets]
-        return figure["model_variance"] / np.mean([each.sem() ** 2 for each in ages])
+        [figure] = result_of(release, "--mean", "owner", "--where", condition)["figures"]
+        owners = [frame.query(condition).owner for frame in load_release(release).sets]
+        floor = 0.002 * 400 / np.mean([len(each) for each in owners])
+        return figure["model_variance"] / (np.mean([each.sem() ** 2 for each in owners]) + floor**2)
 
-    assert scale("age >= 65") < 1.5
-    assert (scale("age > 65"), scale("age >= 60"), scale("sex == 1")) == pytest.approx((2, 2, 2))
+    assert (
+        scale("age >= 65") == pytest.approx(load_release(release).manifest.combining.preserved)
+        and scale("age < 18") < 1
+    )
+    assert (scale("age > 65"), scale("age >= 60"), scale("sex == 1")) == pytest.approx((1, 1, 1))
 
 
 def test_a_model_that_keeps_what_is_asked_needs_no_allowance(tmp_path):

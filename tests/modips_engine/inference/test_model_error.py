@@ -5,7 +5,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
 from modips_engine import InputError, combine, synthesize
-from modips_engine.inference.model_error import Combiner, Distance, Factors, factors_from
+from modips_engine.inference.model_error import Combiner, Distance, Factors, factors_from, tail_weight
 
 RULE = Combiner(1, {"share": Factors(2, floor=0.01), "coefficient": Factors(3, relative=0.1)})
 
@@ -41,7 +41,16 @@ def test_an_intercept_is_widened_as_the_slope_is_however_far_from_zero():
 
 def test_noise_on_the_distance_is_not_taken_for_error():
     noisy, exact = Distance(0.05, 0.05, 0.01), Distance(0.05, 0, 0.01)
-    assert factors_from(noisy, noisy, 1000)["mean"].scale == 0 < factors_from(exact, None, 1000)["mean"].scale
+    scales = [factors_from({1: noisy, 2: each}, 1000, 0, False)["mean"].scale for each in (noisy, exact)]
+    assert scales[0] == 0 < scales[1]
+
+
+def test_a_long_tail_widens_means_and_leaves_shares_alone():
+    rng, found = np.random.default_rng(0), {2: Distance(0.02, 0, 0.01)}
+    short, long = (tail_weight([values, np.ones(3)]) for values in (rng.random(9999), rng.lognormal(0, 2, 9999)))
+    assert short == pytest.approx(0.03, abs=0.002) and long > 0.8
+    short, long = (factors_from(found, 1000, tails, False) for tails in (short, long))
+    assert short["share"] == long["share"] and 2 * short["mean"].scale < long["mean"].scale
 
 
 def test_intervals_hold_where_the_model_is_wrong():

@@ -81,3 +81,11 @@ def test_separation_is_reported():
 def test_what_cannot_be_fitted_is_explained(text, rows, logistic, reason):
     with pytest.raises(InputError, match=reason):
         fitted(text, [TABLE.take(slice(rows))], logistic)
+
+
+def test_residuals_that_grow_with_a_skewed_predictor_are_warned_of():
+    rng = np.random.default_rng(0)
+    size = rng.lognormal(0, 1.2, 400)
+    skewed = Table(TABLE.values | {"age": size, "income": size * rng.lognormal(0, 0.5, 400)})
+    assert "logarithms" in fitted("income ~ age", [skewed]).warnings[0]
+    assert fitted("log(income) ~ log(age)", [skewed]).warnings == ()

@@ -25,7 +25,7 @@ def workers(request, monkeypatch):
 def test_every_table_is_counted_over_every_row_of_every_set(tmp_path, workers):
     sets, shares = [people(0), people(1)], []
     staged, _ = staged_release(tmp_path / "staging", sets)
-    tables = utility.utility_tables(staged.columns, sets)
+    tables = utility.scoring(staged.columns, sets).tables
     counts = check_sets(workers, DESIGN, staged, tables, shares.append)
     np.testing.assert_array_equal(counts, utility.count_rows_in(sets, tables))
     assert shares == sorted(shares) and shares[-1] == 1
