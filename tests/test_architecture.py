@@ -60,3 +60,8 @@ def test_lint_fails_on_an_import_across_the_boundary(tmp_path, file, module, con
     lint, environment = Path(sys.executable).with_name("lint-imports"), os.environ | {"PYTHONPATH": str(tmp_path)}
     done = subprocess.run([lint, "--no-cache"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 1 and re.search(f"{contract}.* BROKEN", done.stdout)
+
+
+def test_the_engines_part_is_at_most_2000_lines():
+    paths = {*(ROOT / "modips_engine/boundary").rglob("*.py"), *(ROOT / path for path in DOMAIN)}
+    assert sum(len(path.read_bytes().splitlines()) for path in paths) <= 2000

@@ -6,7 +6,7 @@ constant in it is one. Every operation is elementwise, so to the last bit no row
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -28,12 +28,6 @@ class Formula(np.lib.mixins.NDArrayOperatorsMixin):
         allowed = method == "__call__" and not options and ufunc.__name__ in _OPERATIONS
         return Formula(ufunc.__name__, operands) if allowed else NotImplemented
 
-    @cached_property
-    def columns(self) -> tuple[str, ...]:
-        if self.operation in ("column", "cell"):
-            return (getattr(self.operands[0], "name", self.operands[0]),)
-        return columns_of(each for each in self.operands if isinstance(each, Formula))
-
 
 def column(name: str) -> Formula:
     """As a `Table` holds it."""
@@ -47,10 +41,6 @@ def cell(axis: Axis) -> Formula:
 def lookup(index: Formula, entries: Floats) -> Formula:
     """The entry, a number or a vector, at each row's index."""
     return Formula("lookup", (index, np.asarray(entries, np.float64).reshape(len(entries), -1)))
-
-
-def columns_of(formulas: Iterable[Formula]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for formula in formulas for name in formula.columns))
 
 
 def evaluate(formulas: Iterable[Formula], table: Table) -> Floats:

@@ -165,7 +165,7 @@ def cube_means(values: Integers, radii: Sequence[int]) -> Integers:
 
 
 def _fixed(terms: Floats, bound: float) -> Integers:
-    return np.asarray(np.rint(np.maximum(below_best(terms) / abs(bound), -1) * (2 * REACH)) + REACH, np.int64)
+    return np.asarray(np.rint(np.fmax(below_best(terms) / abs(bound), -1) * (2 * REACH)) + REACH, np.int64)
 
 
 def _typed(value: float, kind: Sequence[object] | str) -> object:

@@ -56,11 +56,12 @@ EXAMPLES = {
         Sums({"looked up": lookup(1e9 * x, np.array([-7.0, np.nan, 7.0]))}),
     ],
     Products: [
-        Products(WILD, length=1.5, reach=9),
-        Products(WILD, length=9, reach=1.5, squares=True),
-        Products(WILD, length=4, reach=4, squares=True),
-        Products({"yes": y, "no": 1 - y}, length=1, reach=1, squares=True),
-        Products({str(n): SIGN if n % 2 else abs(SIGN) for n in range(8)}, length=2, reach=4),
+        Products(WILD, length=1.5, reach=9, doubled=True),
+        Products(WILD, length=9, reach=1.5),
+        Products(WILD, length=4, reach=4),
+        Products({"yes": y, "no": 1 - y}, length=1, reach=1),
+        Products({str(n): SIGN if n % 2 else abs(SIGN) for n in range(8)}, length=2, reach=4, doubled=True),
+        Products(WILD, 1, 2, doubled=True, mixing=np.array([[1e9, np.nan, -3, 0.2], [-np.inf, 1, 1, 1], [0, 1, 0, 0]])),
     ],
     CellLoss: [
         CellLoss([[Y]], np.array([[0, -1e9], [-1e9, 0]]), bound=3),
@@ -111,8 +112,12 @@ def test_a_bound_that_is_a_tenth_too_low_is_caught(kind, definition, norm):
         hold_to_their_word(kind, definition, 400, lambda true: replace(true, **{norm: 0.9 * getattr(true, norm)}))
 
 
-def _unclipped(values, table, least, steps):
-    return np.rint(np.nan_to_num(evaluate(values.values(), table)).clip(-3, 3) * steps)
+def _unclipped(values, least, steps):
+    return np.rint(np.nan_to_num(values).clip(-3, 3) * steps)
+
+
+def _unshortened(query, scores, shortened=Products.shortened):
+    return shortened(replace(query, length=99, reach=99), scores)
 
 
 def _uncut(terms, bound):
@@ -126,9 +131,9 @@ def _parted(table, ids, most):
 BREAKS = [
     (Counts, encoder, "limit_units", _parted),
     (Gaps, encoder, "limit_units", _parted),
-    (Sums, sums, "_whole", _unclipped),
-    (Products, sums, "_whole", _unclipped),
-    (Products, Products, "clipped", lambda self, table: sums._whole(self.scores, table, -1, sums.STEPS)),
+    (Sums, sums, "_steps", _unclipped),
+    (Products, sums, "_steps", _unclipped),
+    (Products, Products, "shortened", _unshortened),
     (CellLoss, losses, "_fixed", _uncut),
     (Loss, losses, "_fixed", _uncut),
     (BlockDraws, encoder, "limit_units", _parted),
@@ -169,8 +174,11 @@ def test_answers_are_those_of_the_obvious_computation():
     plain = np.column_stack([table[second.name] / 8, table[third.name] / 4 - 0.25])
     grouped = [plain[table[first.name] == level].sum(axis=0) for level in range(first.size)]
     np.testing.assert_array_equal(exact(Sums(values, [first]), table) / sums.STEPS**2, grouped)
-    products = exact(Products(values, 2, 2, squares=True), table) / sums.STEPS**2
+    products = exact(Products(values, 2, 2), table) / sums.STEPS**2
     np.testing.assert_array_equal(products, (plain.T @ plain)[np.triu_indices(2)])
+    mixed = plain @ [[0.5, 1], [0.5, 0]]
+    products = exact(Products(values, 2, 2, True, np.array([[0.5, 0.5], [1, 0]])), table) / sums.STEPS**2
+    np.testing.assert_array_equal(products, (mixed.T @ mixed)[np.triu_indices(2)] * [1, 2, 1])
 
 
 @pytest.mark.parametrize("query", [Sums(WILD, steps=2**62), Sums(WILD, steps=-1), Products(WILD, -1, 1)])

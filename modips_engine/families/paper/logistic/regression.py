@@ -87,7 +87,7 @@ class Regression:
         fitted = logistic(_log_odds(self.records.values(), coefficients))
         root = np.sqrt(4 * fitted * (1 - fitted))
         scores = {name: record * root for name, record in self.records.items()}
-        return Products(scores, length=self.active_terms, reach=self.active_terms, squares=True, unit=1 / 4)
+        return Products(scores, length=self.active_terms, reach=self.active_terms, unit=1 / 4)
 
     @property
     def box(self) -> Box:
