@@ -36,6 +36,8 @@ def numeric_column(rng, rows):
     if span > 1 and rng.random() < 0.4:
         inner = np.unique(low + np.ceil((span - 1) * rng.random(rng.integers(0, 9)) ** one_of(rng, 1, 6)))
         column["bins"] = [low, *map(int, inner[inner > low]), low + span]
+    if span > 10 and rng.random() < 0.25:
+        column["step"] = one_of(rng, 2, 7, 10)
     if kind == "continuous":
         return column | one_of(rng, {}, {"decimals": 0}, {"decimals": 2}), pd.Series(values)
     if kind == "integer":
@@ -56,7 +58,12 @@ def any_column(rng, rows):
         shares = rng.dirichlet(np.full(len(levels), one_of(rng, 0.1, 5)))
         column, values = {"type": "categorical", "levels": levels}, pd.Series(rng.choice(levels, rows, p=shares))
         column |= {"groups": {"first": levels[:2]}} if rng.random() < 0.15 else {}
-    if rng.random() < 0.4:
+    if rng.random() < 0.15:
+        tokens = rng.choice(["", "?", "-"], rows)
+        return column | {"missing": {"?": "unsure", "-": "no"}}, values.astype(object).mask(
+            rng.random(rows) < 0.3, tokens
+        )
+    if rng.random() < 0.3:
         return column | {"missing": ""}, values.mask(rng.random(rows) < one_of(rng, 0, 0.1, 0.9, 1))
     return column, values
 
@@ -76,7 +83,7 @@ def any_spec(rng):
         if rng.random() < 0.15:
             rules.append({key: {n: condition(rng, columns[n])} for key, n in (("when", first), ("then", second))})
         elif rng.random() < 0.3 and columns[first]["type"] == columns[second]["type"] and "min" in columns[first]:
-            rules.append({"less": [first, second]})
+            rules.append({one_of(rng, "less", "at_most"): [first, second]})
     keys = {
         "columns": columns,
         "rules": rules,
@@ -115,13 +122,15 @@ def assert_in_domain(found, keys):
         assert "missing" in column or len(values) == len(found)
         if "min" in column:
             assert values.between(column["min"], column["max"]).all()
+            offsets = (value - column["min"] for value in values.unique() if "step" in column)
+            assert all(getattr(offset, "days", offset) % column["step"] == 0 for offset in offsets)
             assert "decimals" not in column or np.allclose(values, values.round(column["decimals"]), rtol=1e-15, atol=0)
         else:
             assert values.isin(column.get("levels", [True, False])).all()
     for rule in keys["rules"]:
-        if "less" in rule:
-            small, large = (values for _, values in found[rule["less"]].dropna().items())
-            assert (small < large).all()
+        if order := rule.get("less") or rule.get("at_most"):
+            small, large = (values for _, values in found[order].dropna().items())
+            assert (small < large if "less" in rule else small <= large).all()
         else:
             when, then = (meets(found[name], choice) for key in ("when", "then") for name, choice in rule[key].items())
             assert not (when & ~then).any()

@@ -1,38 +1,24 @@
 """The family's settings, its plan, and the order in which it looks at the rows."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Literal
 
 import numpy as np
 
 from modips_engine.boundary.custodian import Custodian
-from modips_engine.domain.axis import Axis
 from modips_engine.families.base import Family, Progress, Step, Target
-from modips_engine.families.latent_class.fitting.estimation import Evidence
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.posterior import NoisyStatistics, one_blas_thread
-from modips_engine.families.latent_class.measuring.allocation import (
-    PRESERVE_WEIGHT,
-    ROW_COUNT,
-    Allocation,
-    allocate,
-    preserve_weights,
-    preserved_tables,
-)
-from modips_engine.families.latent_class.measuring.levels import MANY_LEVELS, is_grouped
+from modips_engine.families.latent_class.measuring.allocation import allocate, preserved_tables
+from modips_engine.families.latent_class.measuring.levels import is_grouped
+from modips_engine.families.latent_class.measuring.moments import measure_moments
+from modips_engine.families.latent_class.measuring.preserving import measure_preserved
 from modips_engine.families.latent_class.measuring.selection import Quota, select_tables
-from modips_engine.families.latent_class.measuring.survey import (
-    Survey,
-    declared_axis,
-    measure_fillers,
-    shape_shares,
-    survey,
-    survey_shares,
-)
-from modips_engine.families.latent_class.model.layout import Layout, View
-from modips_engine.families.latent_class.model.tables import count_deviation, measure_table
+from modips_engine.families.latent_class.measuring.survey import declared_axis, survey, survey_shares
+from modips_engine.families.latent_class.model.layout import Layout
+from modips_engine.families.latent_class.model.tables import count_deviation
 from modips_engine.families.latent_class.model.zeros import Zeros, premise
 from modips_engine.families.latent_class.sampling.ordering import ordered_columns
 from modips_engine.families.row_count import count_rows
@@ -49,7 +35,8 @@ class LatentClass(Family):
     def faults(self, target: Target) -> list[str]:
         layout = Layout(tuple(declared_axis(target, name) for name in target.columns))
         sizes = {
-            a.name: min(a.size, MANY_LEVELS) if is_grouped(target.columns[a.name]) else a.size for a in layout.axes
+            a.name: min(a.size, tuning.MANY_LEVELS) if is_grouped(target.columns[a.name]) else a.size
+            for a in layout.axes
         }
         faults = [
             f"columns.{name}.bins: `latent_class` takes at most {_MOST_BINS} bins a column; list fewer, or none"
@@ -69,20 +56,25 @@ class LatentClass(Family):
         return float(free.sum() + (len(free) - 1) * free.mean() ** 2)
 
     def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
-        shares = allocate(target, custodian, rows)
-        looks, one_way = survey_shares(target, shares), _one_way_shares(shares, target.public_axes)
-        count = ROW_COUNT * (not target.privacy.rows_are_public)
-        shape = shares.shape * any(target.columns[name].numeric for name in looks)
-        left = 1 - count - sum(looks.values()) - shares.one_way - shape - shares.selection
-        each = left / (shares.picks + PRESERVE_WEIGHT * len(preserved_tables(target)))
+        """Closer looks, which only the data can call for, would come out of the later steps."""
+        allocation = allocate(target, custodian, rows)
+        columns = survey_shares(target, allocation).values()
+        count = tuning.ROW_COUNT * (not target.privacy.rows_are_public)
+        looks, one_way = sum(each.looks for each in columns), float(np.median([each.one_way for each in columns]))
+        shape = tuning.SHAPE * any(declared_axis(target, name).has_ranges for name in target.columns)
+        moments = allocation.moments * (left := 1 - count - allocation.margins - shape)
+        selection = allocation.selection * (left := left - moments)
+        preserved = tuning.PRESERVE_WEIGHT * len(preserved_tables(target))
+        each = (left - selection) / (allocation.picks + preserved)
         lines = [
             ("rows", "a rough row count, to size the model", count, count),
-            ("bins", "fine counts, for bins, heaps and rare levels", sum(looks.values()), None),
-            ("one_way", "each column's counts", shares.one_way, float(np.median(list(one_way.values())))),
-            ("preserve", "the tables that must be measured", left - shares.picks * each, PRESERVE_WEIGHT * each),
-            ("selection", f"picking {shares.picks} tables", shares.selection, None),
-            ("tables", "the picked tables' counts", shares.picks * each, each),
-            ("shape", "mean positions within bins", shape, None),
+            ("bins", "counts that find bins, heaps and rare levels", looks, None),
+            ("one_way", "each column's counts", allocation.margins - looks, one_way),
+            ("shape", "mean positions within bins, where they help", shape, None),
+            ("moments", "the correlations of all columns at once", moments, None),
+            ("preserve", "the tables that must be measured", preserved * each, tuning.PRESERVE_WEIGHT * each),
+            ("selection", f"picking {allocation.picks} tables", selection, None),
+            ("tables", "the picked tables' counts", allocation.picks * each, each),
         ]
         return [
             Step(stage, purpose, float(custodian.budget) * share, count_deviation(custodian, one) if one else None)
@@ -90,49 +82,23 @@ class LatentClass(Family):
             if share > 1e-9
         ]
 
-    def select(self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress) -> "_Selected":
-        shares = allocate(target, custodian, count_rows(custodian, ROW_COUNT))
-        found = survey(target, shares, custodian)
-        layout = Layout(tuple(found.axes.values()))
-        one_way = [
-            measure_table(layout, (View(column),), custodian, f"one_way/{name}", "one_way", share)
-            for column, (name, share) in enumerate(_one_way_shares(shares, found.axes).items())
-        ]
-        evidence = Evidence(layout, tuple(one_way), custodian.public_rows)
-
-        shape = shape_shares(shares, found, evidence)
-        kept = sum(map(Fraction, shape.values()), Fraction(0))
-        preserved = tuple(tuple(View(layout.index[name]) for name in names) for names in preserved_tables(target))
-        each = (custodian.remaining - Fraction(shares.selection) - kept) / (
-            shares.picks + PRESERVE_WEIGHT * len(preserved)
-        )
-        evidence = replace(evidence, deviation=count_deviation(custodian, each), preserved=preserved)
-        for index, (views, weight) in enumerate(zip(preserved, preserve_weights(layout, preserved), strict=True)):
-            key, share = f"preserve/{index}", weight * each
-            evidence = evidence.adding(measure_table(layout, views, custodian, key, "preserve", share))
-        if shares.picks:
-            quota = Quota(shares, kept, layout.index.get(target.weight or ""))
-            with one_blas_thread():
+    def select(
+        self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress
+    ) -> NoisyStatistics:
+        rows = count_rows(custodian, tuning.ROW_COUNT)
+        allocation = allocate(target, custodian, rows)
+        with one_blas_thread():
+            found = survey(target, allocation, custodian, rows)
+            evidence = measure_moments(found.evidence, allocation, custodian)
+            selection = Fraction(allocation.selection) * custodian.remaining
+            tables = allocation.picks + tuning.PRESERVE_WEIGHT * len(preserved_tables(target))
+            each = (custodian.remaining - selection) / tables
+            evidence = replace(evidence, deviation=count_deviation(custodian, each))
+            evidence = measure_preserved(target, evidence, found.densities, each, custodian)
+            if allocation.picks:
+                quota = Quota(allocation, selection, evidence.layout.index.get(target.weight or ""))
                 evidence = select_tables(evidence, quota, custodian, rng, progress)
-        return _Selected(target, found, evidence, shape)
-
-
-@dataclass(frozen=True)
-class _Selected:
-    target: Target
-    found: Survey
-    evidence: Evidence
-    shape: Mapping[str, float]
-
-    def sanitize(self, custodian: Custodian) -> NoisyStatistics:
-        """The tables were measured as they were picked, since each pick depends on those before. Shapes remain."""
-        fillers = measure_fillers(self.target, self.found, self.shape, custodian)
-        return NoisyStatistics(self.target, self.evidence, fillers)
-
-
-def _one_way_shares(shares: Allocation, axes: Mapping[str, Axis]) -> dict[str, float]:
-    weights = {name: min(axis.size, MANY_LEVELS) ** shares.size_exponent for name, axis in axes.items()}
-    return {name: shares.one_way * weight / sum(weights.values()) for name, weight in weights.items()}
+        return NoisyStatistics(target, evidence, found.fillers)
 
 
 def _contradictions(target: Target, layout: Layout) -> list[str]:

@@ -1,4 +1,4 @@
-"""From noisy tables to one fitted mixture."""
+"""From noisy statistics to one fitted mixture."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,31 +6,29 @@ from functools import cached_property
 import numpy as np
 
 from modips_engine.domain.axis import Floats
-from modips_engine.families.latent_class.fitting.anchors import anchors
+from modips_engine.families.latent_class import tuning
+from modips_engine.families.latent_class.fitting.anchors import anchors, held
 from modips_engine.families.latent_class.fitting.fit import fit
+from modips_engine.families.latent_class.fitting.misfit import Goal
 from modips_engine.families.latent_class.fitting.objective import Penalty
 from modips_engine.families.latent_class.model.layout import Layout, Views
 from modips_engine.families.latent_class.model.mixture import Mixture
-from modips_engine.families.latent_class.model.tables import NoisyTable, pool, pooled_shares
+from modips_engine.families.latent_class.model.moments import ClippedMoments, Scoring
+from modips_engine.families.latent_class.model.tables import NoisySums, NoisyTable, pool, pooled_shares
 from modips_engine.families.latent_class.model.zeros import Zeros
 from modips_engine.families.row_count import set_size
-
-_SKETCH_CLASSES, _CLASSES = 128, 800
-_CLASSES_A_COLUMN, _MOST_CLASSES = 60, 2500
-_SKETCH_STEPS, _STEPS, _RELAX_STEPS = 40, 150, 50
-_SKETCH_RATE, _RATE, _RELAX_RATE = 0.2, 0.2, 0.05
-_SKETCH_STRENGTH, _STRENGTH, _RELAX_STRENGTH = 0.7, 1.0, 2.0
-_DEALT_STEPS, _DEALT_RATE = 40, 0.07  # to settle after the rules have cut the classes
-_ROUGHNESS, _TIES = 0.15, 0.8
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The noisy tables so far."""
+    """The noisy statistics so far."""
 
     layout: Layout
     tables: tuple[NoisyTable, ...]
+    sums: tuple[NoisySums, ...]
     public_rows: int | None
+    scoring: Scoring | None = None
+    moments: tuple[ClippedMoments, ...] = ()
     deviation: float = 1.0  # of the noise on a picked table's count
     preserved: tuple[Views, ...] = ()
 
@@ -40,46 +38,62 @@ class Evidence:
     @cached_property
     def rows(self) -> int:
         total = pool(self.tables, ())
-        return self.public_rows or set_size(float(total.counts), total.deviation)
+        return self.public_rows or set_size(float(total.counts), float(total.deviation))
 
     @cached_property
     def shares(self) -> Floats:
         return pooled_shares(self.layout, self.tables, self.rows)
 
-    def penalty(self, reference: Mixture, strength: float, roughness: float = 0.0, ties: float = 0.0) -> Penalty:
-        return Penalty(reference, strength * self.rows / self.deviation, roughness, ties)
+    @cached_property
+    def cells(self) -> int:
+        """How many numbers were measured of the relations between columns."""
+        tables = sum(table.counts.size for table in self.tables if len(table.views) > 1)
+        sums = sum(each.sums.size for each in self.sums if len(each.views) > 1)
+        return tables + sums + sum(each.measured.sums.size // 2 for each in self.moments)
 
     @property
     def classes(self) -> int:
-        """Too few classes tie unrelated columns together by chance, the more so the wider the table."""
-        most = min(max(_CLASSES, _CLASSES_A_COLUMN * len(self.layout.axes)), _MOST_CLASSES)
-        return min(most, 32 + sum(table.counts.size for table in self.tables if len(table.views) > 1))
+        most = min(max(tuning.CLASSES, tuning.CLASSES_A_COLUMN * len(self.layout.axes)), tuning.MOST_CLASSES)
+        return min(most, 32 + 2 * self.cells)
+
+    def goal(self, model: Mixture, rng: np.random.Generator) -> Goal:
+        """What to fit, with the moments freed of their clipping as far as the model so far shows it."""
+        if self.scoring is None:
+            return Goal(self.rows, self.tables, self.sums)
+        scores = self.scoring.of(model.sample(tuning.SIMULATED_ROWS, rng))
+        moments = [each.unclipped(scores, self.rows) for each in self.moments]
+        return Goal(self.rows, self.tables, self.sums, self.scoring, moments)
+
+    def penalty(self, reference: Mixture | None, roughness: float = 0.0, ties: float = 0.0) -> Penalty:
+        """With no reference, toward independence."""
+        reference = reference or Mixture.of(self.layout, self.shares[:, None], np.ones(1))
+        chance = min(max(self.cells / tuning.USUAL_CELLS, 0.1), 4) ** tuning.CELLS_EXPONENT
+        return Penalty(reference, chance * self.rows / self.deviation, roughness, ties)
 
 
 def sketch(evidence: Evidence, earlier: Mixture | None, rng: np.random.Generator) -> Mixture:
     """A quick, small fit that goes on from the last: good enough to show which tables are still wrong."""
-    start = earlier or Mixture.around(evidence.layout, evidence.shares, _SKETCH_CLASSES, rng)
-    if all(len(table.views) == 1 for table in evidence.tables):
-        return start
-    penalty = evidence.penalty(_independent(evidence), _SKETCH_STRENGTH, _ROUGHNESS)
-    return fit(start, evidence.tables, evidence.rows, penalty, steps=_SKETCH_STEPS, rate=_SKETCH_RATE)
+    model = earlier or Mixture.around(evidence.layout, evidence.shares, tuning.SKETCH_CLASSES, rng)
+    for _ in range(bool(evidence.cells) * (1 if earlier else 2)):
+        model = fit(model, evidence.goal(model, rng), evidence.penalty(None, tuning.ROUGHNESS), tuning.SKETCH)
+    return model
 
 
 def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixture:
-    """The full fit: shrunk toward independence, then relaxed toward the tables with that first fit as its reference.
+    """The full fit: shrunk toward independence, then relaxed toward the data with that first fit as its reference.
 
     The second pass gives strong dependence back what the first took from it, and leaves weak dependence shrunk.
     """
-    tables, rows = evidence.tables, evidence.rows
-    penalty = evidence.penalty(_independent(evidence), _STRENGTH, _ROUGHNESS, _TIES)
+    penalty = evidence.penalty(None, tuning.ROUGHNESS, tuning.TIES)
     model = Mixture.around(evidence.layout, evidence.shares, evidence.classes, rng)
-    model = fit(model, tables, rows, penalty, steps=_STEPS, rate=_RATE)
+    goal = evidence.goal(sketch(evidence, None, rng) if evidence.moments else model, rng)
+    model = fit(model, goal, penalty, tuning.SHRINK)
+    for _ in range(tuning.MOST_FURTHER):  # sharp relations and little noise take longer to fit
+        if goal.excess(model) < tuning.FITTED:
+            break
+        model = fit(model, goal := evidence.goal(model, rng), penalty, tuning.SHRINK)
     if zeros.boxes:
-        model = fit(zeros.impose(model, rng), tables, rows, penalty, steps=_DEALT_STEPS, rate=_DEALT_RATE)
-    tables = (*tables, *anchors(evidence.preserved, tables, model, rows))
-    penalty = evidence.penalty(model, _RELAX_STRENGTH, ties=_TIES / _RELAX_STRENGTH)
-    return fit(model, tables, rows, penalty, steps=_RELAX_STEPS, rate=_RELAX_RATE)
-
-
-def _independent(evidence: Evidence) -> Mixture:
-    return Mixture.of(evidence.layout, evidence.shares[:, None], np.ones(1))
+        model = fit(zeros.impose(model, rng), goal, penalty, tuning.DEALT)
+    tables = (*evidence.tables, *anchors(evidence.preserved, evidence.tables, model, evidence.rows))
+    goal = replace(evidence.goal(model, rng), tables=tables, sums=list(map(held, evidence.sums)))
+    return fit(model, goal, evidence.penalty(model, ties=tuning.TIES / tuning.RELAX.strength), tuning.RELAX)

@@ -1,14 +1,15 @@
-"""Fitting a mixture to noisy tables, by Adam on softmax logits. This is post-processing: it sees no rows."""
+"""Fitting a mixture to noisy statistics, by Adam on softmax logits. This is post-processing: it sees no rows."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from modips_engine.families.latent_class.fitting.misfit import Goal
 from modips_engine.families.latent_class.fitting.objective import Objective, Penalty
 from modips_engine.families.latent_class.model.layout import Singles
 from modips_engine.families.latent_class.model.mixture import Mixture
-from modips_engine.families.latent_class.model.tables import NoisyTable
+from modips_engine.families.latent_class.tuning import Pass
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 _COOLING = 0.3  # the last part of the steps, over which the rate falls to nothing
@@ -16,11 +17,9 @@ _LEAST_LOGIT = -16.0  # keeps products of shares clear of float32's slow subnorm
 _WEIGHT_RATE = 0.3
 
 
-def fit(
-    start: Mixture, tables: Sequence[NoisyTable], rows: int, penalty: Penalty, *, steps: int, rate: float
-) -> Mixture:
-    layout = start.layout
-    objective = Objective(layout, tables, rows, penalty, len(start.weights))
+def fit(start: Mixture, goal: Goal, penalty: Penalty, run: Pass) -> Mixture:
+    layout, steps = start.layout, run.steps
+    objective = Objective(layout, goal, replace(penalty, strength=run.strength * penalty.strength), len(start.weights))
     allowed = None if start.shares.all() else (start.shares > 0).astype(np.float32)
     logits = _Adam(np.log(np.maximum(start.shares, np.float32(1e-12))))
     weight_logits = _Adam(np.log(start.weights * len(start.weights)))
@@ -40,7 +39,7 @@ def fit(
         slope, weight_slope = objective.gradient(shares, logits.values, weights)
         slope *= shares
         slope -= shares * (layout.summing @ slope)[layout.column_of]
-        pace = rate * min(1, (steps - step) / (_COOLING * steps))
+        pace = run.rate * min(1, (steps - step) / (_COOLING * steps))
         logits.descend(slope, pace)
         weight_logits.descend(weights * len(weights) * (weight_slope - weight_slope @ weights), pace * _WEIGHT_RATE)
     return Mixture(layout, *normalised())

@@ -1,30 +1,29 @@
-"""The approximate posterior: one pooled fit, and for each set a refit to perturbed tables."""
+"""The approximate posterior: one pooled fit, and for each set a refit to perturbed statistics."""
 
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, Self
 
 import numpy as np
 
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Progress, Target
-from modips_engine.families.latent_class.fitting.anchors import anchor_shifts
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.estimation import Evidence, estimate
 from modips_engine.families.latent_class.fitting.fit import fit
-from modips_engine.families.latent_class.fitting.spread import Spread, centred, perturbed
+from modips_engine.families.latent_class.fitting.perturbing import Perturbing
+from modips_engine.families.latent_class.fitting.spread import Spread
 from modips_engine.families.latent_class.model.layout import View
 from modips_engine.families.latent_class.model.mixture import Mixture
-from modips_engine.families.latent_class.model.tables import NoisyTable
 from modips_engine.families.latent_class.model.zeros import Zeros
 from modips_engine.families.latent_class.sampling.filling import Filler, Filling
+from modips_engine.families.latent_class.sampling.leaning import Lean, fit_leans, offsets
 from modips_engine.families.latent_class.sampling.ordering import keep_order
-
-_REFIT_STEPS, _REFIT_RATE, _REFIT_STRENGTH = 50, 0.05, 0.5
-_SAMPLED_ROWS = 20_000  # the sampling deviation of more rows is that of these, rescaled
+from modips_engine.families.latent_class.sampling.ties import Ties
 
 
 @cache
@@ -47,6 +46,10 @@ class NoisyStatistics:
     evidence: Evidence
     fillers: Sequence[Filler]
 
+    def sanitize(self, custodian: object) -> Self:
+        """Nothing is left: each statistic was measured when it was chosen, since the next choice depended on it."""
+        return self
+
     @property
     def rows(self) -> int:
         return self.evidence.rows
@@ -58,7 +61,8 @@ class NoisyStatistics:
     @property
     def supported(self) -> list[tuple[str, ...]]:
         names = list(self.axes)
-        whole = {tuple(sorted(v.column for v in table.views if not v.groups)) for table in self.evidence.tables}
+        measured = [*(table.views for table in self.evidence.tables), *(sums.views for sums in self.evidence.sums)]
+        whole = {tuple(sorted(v.column for v in views if not v.groups)) for views in measured}
         widest = [columns for columns in sorted(whole) if not any(set(columns) < set(other) for other in whole)]
         return [tuple(names[column] for column in columns) for columns in widest]
 
@@ -72,41 +76,25 @@ class NoisyStatistics:
             filler.draw(self.rows * np.array([model.table((View(column),)) for model in models]), spread)
             for column, filler in enumerate(self.fillers)
         ]
-        return [ParameterSet(self.target, *parts) for parts in zip(models, zip(*fillings, strict=True), strict=True)]
+        ties, draws = Ties.of(pooled), list(zip(models, zip(*fillings, strict=True), strict=True))
+        leaning = [sums for sums in self.evidence.sums if self.evidence.layout.axis(sums.views[-1]).has_ranges]
+        noises = [spread.noise(sums.deviation, sums.sums.shape) for sums in leaning]
+
+        def parameters(draw: int, model: Mixture, own: Sequence[Filling]) -> ParameterSet:
+            moved = [replace(sums, sums=sums.sums + noise[draw]) for sums, noise in zip(leaning, noises, strict=True)]
+            return ParameterSet(self.target, model, own, ties, fit_leans(moved, model, own, ties, self.rows, rng))
+
+        return [parameters(draw, *parts) for draw, parts in enumerate(draws)]
 
     def _refits(self, pooled: Mixture, spread: Spread, progress: Progress) -> list[Mixture]:
         """Each class is held to itself in the pooled fit: holding it to independence again would shrink twice."""
-        evidence = self.evidence
-        penalty = evidence.penalty(pooled, _REFIT_STRENGTH)
-
-        def refit(tables: Sequence[NoisyTable]) -> Mixture:
-            return fit(pooled, tables, evidence.rows, penalty, steps=_REFIT_STEPS, rate=_REFIT_RATE)
-
+        refit = partial(fit, pooled, penalty=self.evidence.penalty(pooled), run=tuning.REFIT)
         models = []
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
-            for model in threads.map(refit, _perturbed_tables(evidence, pooled, spread)):
+            for model in threads.map(refit, Perturbing(self.evidence, pooled, spread).goals()):
                 models.append(model)
                 progress(0.5 + 0.5 * len(models) / spread.draws)
         return models
-
-
-def _perturbed_tables(evidence: Evidence, pooled: Mixture, spread: Spread) -> list[tuple[NoisyTable, ...]]:
-    """For each draw, the fitted tables moved by its own noise and by the sampling deviation of a table of this size."""
-    rows, sampled = evidence.rows, min(evidence.rows, _SAMPLED_ROWS)
-    samples = [pooled.sample(sampled, spread.rng) for _ in range(spread.draws)]
-
-    def shifts(table: NoisyTable) -> list[NoisyTable]:
-        counts = np.array([evidence.layout.count(cells, table.views) for cells in samples], float)
-        moves = centred(counts) * (rows / sampled) ** 0.5 + spread.noise(table.deviation, table.counts.shape)
-        return [replace(table, counts=move) for move in moves]
-
-    def moved(same: Sequence[NoisyTable]) -> list[NoisyTable]:
-        targets = perturbed(rows * pooled.table(same[0].views), np.array([table.counts for table in same]))
-        return [replace(same[0], counts=target) for target in targets]
-
-    by_draw = zip(*map(shifts, evidence.tables), strict=True)
-    anchored = [(*own, *anchor_shifts(evidence.preserved, own, pooled, rows)) for own in by_draw]
-    return list(zip(*map(moved, zip(*anchored, strict=True)), strict=True))
 
 
 @dataclass(frozen=True)
@@ -114,11 +102,15 @@ class ParameterSet:
     target: Target
     mixture: Mixture
     fillings: Sequence[Filling]
+    ties: Ties
+    leans: Sequence[Lean]
 
     def sample(self, rows: int, rng: np.random.Generator) -> Table:
         axes = self.mixture.layout.axes
-        cells = dict(zip(self.target.columns, self.mixture.sample(rows, rng), strict=True))
+        dealt = self.mixture.deal(rows, rng)
+        cells = dict(zip(self.target.columns, dealt, strict=True))
         fillings = dict(zip(self.target.columns, self.fillings, strict=True))
         values = {name: filling.values(cells[name], rng) for name, filling in fillings.items()}
+        self.ties.settle(dealt, list(values.values()), offsets(self.leans, dealt), rng)
         keep_order(self.target, {axis.name: axis for axis in axes}, fillings, cells, values, rng)
         return Table(values)

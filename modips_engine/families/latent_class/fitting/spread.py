@@ -22,7 +22,7 @@ class Spread:
     def draws(self) -> int:
         return self.sets * self.nested
 
-    def noise(self, deviation: float, shape: tuple[int, ...]) -> Floats:
+    def noise(self, deviation: float | Floats, shape: tuple[int, ...]) -> Floats:
         """For each draw, how its sanitization's noise differs from the mean of all.
 
         The noise's variance is known, so each cell shows exactly that, not an estimate on m - 1 degrees of freedom.

@@ -5,12 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from modips_engine.domain.axis import Floats
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.model.layout import View
 from modips_engine.families.latent_class.model.mixture import Mixture
-
-_GROUPS = (3, 6)
-_UNLIKE = 0.1  # how different any two cells are assumed to be, beyond what the model shows
-_RARE = 0.02  # damps the say of rare cells in a profile
 
 
 def views_of(model: Mixture) -> list[View]:
@@ -18,11 +15,16 @@ def views_of(model: Mixture) -> list[View]:
     layout = model.layout
     joint = ((model.shares * model.weights) @ model.shares.T).astype(np.float64)
     shares = (model.shares @ model.weights).astype(np.float64)
-    profiles = joint / shares[:, None] / np.sqrt(shares + _RARE) * (layout.column_of[:, None] != layout.column_of)
+    profiles = (
+        joint
+        / shares[:, None]
+        / np.sqrt(shares + tuning.RARE_PROFILE)
+        * (layout.column_of[:, None] != layout.column_of)
+    )
     views = []
     for column, (axis, span) in enumerate(zip(layout.axes, layout.spans, strict=True)):
         views.append(View(column))
-        wanted = [groups for groups in _GROUPS if 3 * groups <= 2 * axis.size]
+        wanted = [groups for groups in tuning.COARSE_GROUPS if 3 * groups <= 2 * axis.size]
         views += [View(column, groups) for groups in _clusters(profiles[span], shares[span], len(axis.lows), wanted)]
     return views
 
@@ -32,7 +34,7 @@ def _clusters(centres: Floats, masses: Floats, bins: int, wanted: list[int]) -> 
     centres, masses, groups = centres.copy(), masses.copy(), np.arange(len(masses))
     while wanted and len(masses) > min(wanted):
         gram, each = centres @ centres.T, np.arange(len(masses))
-        distances = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + _UNLIKE
+        distances = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + tuning.UNLIKE
         costs = distances * np.outer(masses, masses) / np.add.outer(masses, masses)
         costs[(each[:, None] >= each) | ((each[:, None] + 1 < each) & (each < bins))] = np.inf
         kept, gone = divmod(int(costs.argmin()), len(masses))

@@ -7,18 +7,15 @@ import numpy as np
 
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.axis import Axis, Floats
-from modips_engine.domain.binning import MISSING_LABEL
 from modips_engine.domain.columns import Column
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.spread import Spread, perturbed
 from modips_engine.families.latent_class.sampling.filling import Filling
 from modips_engine.families.simplex import project
 
-MANY_LEVELS = 64
-_GROUPS = 24
-
 
 def is_grouped(column: Column) -> bool:
-    return len(column.categories) > MANY_LEVELS or any(column.group_names)
+    return len(column.categories) > tuning.MANY_LEVELS or any(column.group_names)
 
 
 def grouped_axis(levels: Axis, column: Column, counts: Outcome | None, sides: Sequence[Hashable]) -> Axis:
@@ -29,12 +26,12 @@ def grouped_axis(levels: Axis, column: Column, counts: Outcome | None, sides: Se
     """
     keys: list[Hashable] = [group or index for index, group in enumerate(column.group_names)]
     names = {key: key if isinstance(key, str) else levels.labels[index] for index, key in enumerate(keys)}
-    if len(names) > MANY_LEVELS and counts is not None:
+    if len(names) > tuning.MANY_LEVELS and counts is not None:
         present = counts.estimate[: len(keys)]
         masses = dict.fromkeys(names, 0.0)
         for key, count in zip(keys, project(present, max(present.sum(), 1)) + 1e-9, strict=True):
             masses[key] += count
-        fair, passed, merged = sum(masses.values()) / _GROUPS, 0.0, {}
+        fair, passed, merged = sum(masses.values()) / tuning.LEVEL_GROUPS, 0.0, {}
         for key, mass in masses.items():
             common = mass > max(fair / 2, 4 * counts.deviation)
             merged[key] = key if common else ("run", int(passed // fair))
@@ -47,8 +44,8 @@ def grouped_axis(levels: Axis, column: Column, counts: Outcome | None, sides: Se
     numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
     labels = [names[key] for key, _ in numbers]
     labels = [label if labels.count(label) == 1 else f"{label} ({number})" for number, label in enumerate(labels)]
-    groups = [numbers[cell] for cell in cells] + [len(numbers)] * levels.nullable
-    return levels.merged(groups, dict(enumerate([*labels, MISSING_LABEL])))
+    groups = [numbers[cell] for cell in cells] + [len(numbers) + kind for kind in range(levels.nullable)]
+    return levels.merged(groups, dict(enumerate(labels)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,10 @@ from modips_engine.boundary.counting import Integers, Tables, table_size
 from modips_engine.boundary.queries import Gaps
 from modips_engine.boundary.queries.tables import sum_blocks
 from modips_engine.domain.axis import Axis
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.model.layout import Layout, Singles, View, Views
 from modips_engine.families.latent_class.model.mixture import Mixture, products
 
-_NOISE_LEFT = 0.45
 # Within these, counting all three-way tables at once takes fewer passes than counting those that the picks ask for.
 _MOST_COLUMNS_KEPT, _MOST_CELLS_KEPT = 40, 12_000_000
 
@@ -64,5 +64,5 @@ class Scores:
 
     def _scored(self, tables: Tables, beside: Sequence[Axis], shares: Singles) -> Scored:
         query = Gaps(tables, shares.astype(np.float64) * self.rows, beside)
-        left = np.rint(np.minimum(query.given, _NOISE_LEFT * self.deviation) / query.form.step).astype(np.int64)
+        left = np.rint(np.minimum(query.given, tuning.NOISE_LEFT * self.deviation) / query.form.step).astype(np.int64)
         return query, -sum_blocks(left, tables, beside).ravel()

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from modips_engine.boundary.custodian import Custodian, Share
 from modips_engine.families.base import Progress
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.estimation import Evidence, sketch
 from modips_engine.families.latent_class.measuring.allocation import Allocation
 from modips_engine.families.latent_class.measuring.coarsening import views_of
@@ -21,9 +22,6 @@ from modips_engine.families.latent_class.measuring.scores import Scored, Scores,
 from modips_engine.families.latent_class.model.layout import Layout, View, Views
 from modips_engine.families.latent_class.model.tables import measure_table
 
-_TABLES_A_ROUND = 3
-_MOST_ROUNDS = 20
-_MOST_CELLS_IN_A_PAIR, _MOST_CELLS = 6000, 1500
 _PICKS_A_TABLE = 3  # the pair, and each further column
 
 
@@ -32,17 +30,17 @@ class Quota:
     """What selection may spend."""
 
     shares: Allocation
-    kept: Fraction  # the share that later steps need; all else goes to the tables
+    selection: Fraction
     favourite: int | None  # a column that every third table must hold
 
     @property
     def pick(self) -> Fraction:
-        return Fraction(self.shares.selection) / (self.shares.picks * _PICKS_A_TABLE)
+        return self.selection / (self.shares.picks * _PICKS_A_TABLE)
 
     def table(self, number: int, remaining: Fraction) -> Fraction:
         """An equal part of what is left for this table and those after it, so that a pick not needed is not lost."""
         later = self.shares.picks - number - 1
-        return (remaining - self.kept - later * _PICKS_A_TABLE * self.pick) / (later + 1)
+        return (remaining - later * _PICKS_A_TABLE * self.pick) / (later + 1)
 
 
 def select_tables(
@@ -54,12 +52,12 @@ def select_tables(
 ) -> Evidence:
     layout, model = evidence.layout, None
     custodian.expect(tables_to_expect(layout))
-    tables_a_round = min(_TABLES_A_ROUND, max(1, len(layout.axes) // 3))
-    rounds = min(math.ceil(quota.shares.picks / tables_a_round), _MOST_ROUNDS)
+    tables_a_round = min(tuning.TABLES_A_ROUND, max(1, len(layout.axes) // 3))
+    rounds = min(math.ceil(quota.shares.picks / tables_a_round), tuning.MOST_ROUNDS)
     for index, numbers in enumerate(np.array_split(np.arange(quota.shares.picks), rounds)):
         model = sketch(evidence, model, rng)
         views = views_of(model)
-        scores = Scores(model, views, evidence.rows, quota.shares.caution * evidence.deviation)
+        scores = Scores(model, views, evidence.rows, quota.shares.regime.caution * evidence.deviation)
         picker = _Picker(layout, views, scores, custodian, quota.pick)
         picked: list[Views] = []
         for number in numbers.tolist():
@@ -98,7 +96,7 @@ class _Picker:
 
     def _open_pairs(self, picked: Sequence[Views], favourite: int | None, apart: bool) -> NDArray[np.bool_]:
         first, second = self._columns[self._first], self._columns[self._second]
-        wishes = [self._sizes[self._first] * self._sizes[self._second] <= _MOST_CELLS_IN_A_PAIR]
+        wishes = [self._sizes[self._first] * self._sizes[self._second] <= tuning.MOST_CELLS_IN_A_PAIR]
         if favourite is not None:
             wishes.append((first == favourite) | (second == favourite))
         for table in picked:
@@ -112,7 +110,7 @@ class _Picker:
         return open_
 
     def _extend(self, key: str, step: int, table: Views) -> Views:
-        fits = self._sizes * math.prod(map(self._layout.size, table)) <= _MOST_CELLS
+        fits = self._sizes * math.prod(map(self._layout.size, table)) <= tuning.MOST_CELLS
         further = np.flatnonzero(fits & ~np.isin(self._columns, [view.column for view in table])).tolist()
         name = ",".join(map(self._layout.spell, table))
         candidates = [name, *(f"{name},{self._names[view]}" for view in further)]

@@ -1,4 +1,4 @@
-"""Settling each column's cells, and measuring what is needed to turn them back into values."""
+"""Each column by itself: its cells, their counts, and what is needed to turn them back into values."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,45 +7,58 @@ from dataclasses import dataclass
 import numpy as np
 
 from modips_engine.boundary.custodian import Custodian
-from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.boundary.queries import Counts
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.binning import binned_axis
 from modips_engine.domain.rules import meets, spans
 from modips_engine.families.base import Target
+from modips_engine.families.latent_class import tuning
+from modips_engine.families.latent_class.fitting.borrowing import borrowing
+from modips_engine.families.latent_class.fitting.density import Density, Look
 from modips_engine.families.latent_class.fitting.estimation import Evidence
 from modips_engine.families.latent_class.measuring.allocation import Allocation
-from modips_engine.families.latent_class.measuring.bins import learned_cuts
-from modips_engine.families.latent_class.measuring.histogram import MOST_LOOKS, Histogram, measure_histogram
 from modips_engine.families.latent_class.measuring.levels import LevelFiller, grouped_axis, is_grouped
+from modips_engine.families.latent_class.measuring.looks import Search
+from modips_engine.families.latent_class.measuring.positions import Ruler, measure_positions, measure_scale_sum
+from modips_engine.families.latent_class.model.layout import Layout, View
+from modips_engine.families.latent_class.model.tables import NoisyTable
 from modips_engine.families.latent_class.sampling.filling import EvenFiller, Filler
-from modips_engine.families.latent_class.sampling.shape import Ruler, ShapeFiller
-
-_FEW_VALUES = 12  # a range with no more possible values needs no histogram: each is a bin
-_FULL_STAKE = 8.0  # columns whose stakes add up to less get less than the whole share for shape
+from modips_engine.families.latent_class.sampling.shape import ShapeFiller
+from modips_engine.families.row_count import set_size
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Each column's cells, with the noisy counts that settled them."""
-
-    axes: Mapping[str, Axis]
-    histograms: Mapping[str, Histogram]
-    levels: Mapping[str, Outcome]
+    evidence: Evidence
+    densities: Mapping[str, Density]  # of the columns whose bins hold several values
+    fillers: Sequence[Filler]
 
 
-def survey_shares(target: Target, allocation: Allocation) -> dict[str, float]:
-    """The share of the budget for one look at each column that needs one."""
-    learned, declared = [], []
+@dataclass(frozen=True)
+class Shares:
+    """What one column gets."""
+
+    looks: float  # for counts on other grids than the model's
+    one_way: float
+    mean: float  # for the sum of a short scale
+
+
+def survey_shares(target: Target, allocation: Allocation) -> dict[str, Shares]:
+    parts = {}
     for name, column in target.columns.items():
         axis = declared_axis(target, name)
-        if is_grouped(column) or (column.numeric and not column.bins and (axis.has_ranges or axis.size > _FEW_VALUES)):
-            learned.append(name)
+        searched = is_grouped(column) or _is_learned(target, name)
+        weight = min(allocation.bins_a_column if searched else axis.size, tuning.MANY_LEVELS)
+        weight **= allocation.regime.size_exponent
+        if searched:
+            looks, mean, weight = allocation.regime.looks, 0.0, weight * tuning.SEARCH_WEIGHT
         elif axis.has_ranges:
-            declared.append(name)
-    # In a narrow table each column matters more, and in a wide one the histograms must not crowd out the tables.
-    each = 1 / max(len(learned) + len(declared), min(len(target.columns) / 4, 4), 1)
-    return dict.fromkeys(learned, allocation.bins * each) | dict.fromkeys(declared, allocation.heaps * each)
+            looks, mean, weight = tuning.DECLARED_LOOKS, 0.0, weight / (1 - tuning.DECLARED_LOOKS)
+        else:
+            looks, mean = 0.0, tuning.SCALE_MEAN * (len(axis.lows) > 3)
+        parts[name] = weight * np.array([looks, 1 - looks - mean, mean])
+    each = allocation.margins / sum(part.sum() for part in parts.values())
+    return {name: Shares(*(each * part).tolist()) for name, part in parts.items()}
 
 
 def declared_axis(target: Target, name: str) -> Axis:
@@ -54,47 +67,77 @@ def declared_axis(target: Target, name: str) -> Axis:
     return binned_axis(name, column, [*axis.lows, *_thresholds(target, name)]) if column.numeric else axis
 
 
-def survey(target: Target, allocation: Allocation, custodian: Custodian) -> Survey:
+def survey(target: Target, allocation: Allocation, custodian: Custodian, rows: int) -> Survey:
+    """`rows` is a rough count, which each pass over the columns improves."""
+    shares = survey_shares(target, allocation)
     axes = {name: declared_axis(target, name) for name in target.columns}
-    histograms, levels = {}, {}
-    for name, share in survey_shares(target, allocation).items():
-        column = target.columns[name]
-        if not column.numeric:
-            levels[name] = custodian.measure(Counts([axes[name]]), share, f"levels/{name}", "bins")
-            axes[name] = grouped_axis(axes[name], column, levels[name], _sides(target, name))
-        elif column.bins:
-            histograms[name] = measure_histogram(name, column, axes[name].lows, custodian, share, looks=1)
+    learned = [name for name in target.columns if _is_learned(target, name)]
+    searches: dict[str, Search] = {}
+    fillers: dict[str, Filler] = {}
+    for name, column in target.columns.items():
+        cuts = _thresholds(target, name) if name in learned else axes[name].lows
+        searches[name] = Search(name, column, cuts, allocation.regime, custodian)
+        if is_grouped(column):
+            levels = custodian.measure(Counts([axes[name]]), shares[name].looks, f"levels/{name}", "bins")
+            axes[name] = grouped_axis(axes[name], column, levels, _sides(target, name))
+            fillers[name] = LevelFiller(axes[name], levels)
+        if name in learned:
+            searches[name].glance(shares[name].looks * tuning.FIRST_LOOK, rows)
         else:
-            cuts = _thresholds(target, name)
-            histograms[name] = histogram = measure_histogram(name, column, cuts, custodian, share, MOST_LOOKS)
-            axes[name] = binned_axis(name, column, [*cuts, *learned_cuts(histogram, allocation.bins_a_column)])
-    return Survey(axes, histograms, levels)
+            searches[name].count(axes[name], shares[name].one_way, f"one_way/{name}", "one_way")
+
+    rows = _rows(searches, custodian)
+    for name, search in searches.items():
+        if name in learned:
+            search.look_closer(shares[name].looks * (1 - tuning.FIRST_LOOK), rows)
+            axes[name] = search.settle(allocation.bins_a_column, shares[name].one_way, rows)
+        elif axes[name].has_ranges:
+            search.look_closer(shares[name].looks, rows)
+
+    rows = _rows(searches, custodian)
+    densities = {name: search.density(rows) for name, search in searches.items() if axes[name].has_ranges}
+    rulers = {name: Ruler.of(axes[name], density, name not in learned) for name, density in densities.items()}
+    for name, positions in measure_positions(rulers, rows, custodian).items():
+        densities[name] = searches[name].density(rows, positions)
+    fillers |= {name: ShapeFiller(axes[name], density) for name, density in densities.items()}
+
+    layout = Layout(tuple(axes.values()))
+    one_way = [search.looks[-1 if name in learned else 0] for name, search in searches.items()]
+    sums = [
+        measure_scale_sum(axis, View(column), shares[name].mean, custodian)
+        for column, (name, axis) in enumerate(axes.items())
+        if shares[name].mean
+    ]
+    evidence = Evidence(layout, _margins(target, layout, one_way, densities), tuple(sums), custodian.public_rows)
+    return Survey(evidence, densities, [fillers.get(name) or EvenFiller(axis) for name, axis in axes.items()])
 
 
-def shape_shares(allocation: Allocation, found: Survey, evidence: Evidence) -> dict[str, float]:
-    """The share of the budget for the positions of each column whose bins hold several values."""
-    shares = dict(zip(found.axes, (evidence.shares[span] for span in evidence.layout.spans), strict=True))
-    stakes = {
-        name: Ruler.of(found.axes[name], histogram).stake(shares[name][: len(found.axes[name].lows)])
-        for name, histogram in found.histograms.items()
-    }
-    whole = max(sum(stakes.values()), _FULL_STAKE)
-    return {name: allocation.shape * max(stake / whole, 1e-3) for name, stake in stakes.items() if stake}
+def _margins(
+    target: Target, layout: Layout, one_way: Sequence[Look], densities: Mapping[str, Density]
+) -> tuple[NoisyTable, ...]:
+    """Smoothing is a bias, so the columns of a preserved table keep their plain counts."""
+    preserved, margins, plain = {name for names in target.preserve for name in names}, [], []
+    for column, (name, look) in enumerate(zip(target.columns, one_way, strict=True)):
+        margins.append(NoisyTable((View(column),), look.counts, look.deviation))
+        if name in densities and name not in preserved:
+            counts, doubts = densities[name].on(look.grid)
+            doubts = np.maximum(tuning.DOUBT * doubts, tuning.LEAST_DOUBT * look.deviation)
+            margins[-1] = NoisyTable((View(column),), counts, doubts)
+        elif name not in preserved:
+            plain.append(column)
+    return tuple(borrowing(layout, margins, plain))
 
 
-def measure_fillers(
-    target: Target, found: Survey, shares: Mapping[str, float], custodian: Custodian
-) -> Sequence[Filler]:
-    def filler(name: str, axis: Axis) -> Filler:
-        if name in found.levels:
-            return LevelFiller(axis, found.levels[name])
-        if name not in shares:
-            return EvenFiller(axis)
-        ruler = Ruler.of(axis, found.histograms[name])
-        sums = custodian.measure(ruler.sums, shares[name], f"positions/{name}", "shape")
-        return ShapeFiller(target.columns[name], ruler, found.histograms[name], sums)
+def _rows(searches: Mapping[str, Search], custodian: Custodian) -> int:
+    looks = [look for search in searches.values() for look in search.looks]
+    precisions = np.array([1 / (look.counts.size * look.deviation**2) for look in looks])
+    total = np.average([look.counts.sum() for look in looks], weights=precisions)
+    return custodian.public_rows or set_size(float(total), precisions.sum() ** -0.5)
 
-    return [filler(name, axis) for name, axis in found.axes.items()]
+
+def _is_learned(target: Target, name: str) -> bool:
+    column, axis = target.columns[name], declared_axis(target, name)
+    return column.numeric and not column.bins and (axis.has_ranges or len(axis.lows) > tuning.FEW_VALUES)
 
 
 def _thresholds(target: Target, name: str) -> list[float]:

@@ -31,13 +31,14 @@ class Laws:
         self._guide = np.repeat(doubled, np.diff(steps_begun, prepend=0))
         self._guide[self._ends[self._ends % 2**self._fine > 0] >> self._fine] |= 1
 
-    def draw(self, laws: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
-        """One outcome from each of the laws named."""
-        kind = np.min_scalar_type(2**self._coarse - 1)
-        bits = rng.integers(2**64, size=len(laws) * kind.itemsize // 8 + 1, dtype=np.uint64).view(kind)[: len(laws)]
-        bits &= 2**self._coarse - 1
+    def draw(
+        self, laws: NDArray[np.intp], rng: np.random.Generator, places: NDArray[np.uint32] | None = None
+    ) -> NDArray[Any]:
+        """One outcome from each of the laws named: at random, or at these places, each of which is uniform."""
+        if places is None:
+            places = rng.integers(2**64, size=len(laws) // 2 + 1, dtype=np.uint64).view(np.uint32)[: len(laws)]
         steps = laws << self._coarse
-        steps += bits
+        steps += places >> (32 - self._coarse)
         guided = self._guide.take(steps)
         outcomes, shared = guided >> 1, np.flatnonzero((guided & 1).astype(bool))
 

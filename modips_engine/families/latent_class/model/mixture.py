@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.domain.axis import Floats
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.model.laws import Laws
 from modips_engine.families.latent_class.model.layout import Layout, Singles, View, Views
-
-_JITTER = 0.3  # of the log shares, between the classes of a new mixture
 
 
 def products(factors: Sequence[Singles]) -> list[Singles]:
@@ -38,7 +37,9 @@ class Mixture:
     @classmethod
     def around(cls, layout: Layout, shares: Floats, classes: int, rng: np.random.Generator) -> Self:
         """Nearly independent columns: where a fit starts."""
-        return cls.of(layout, shares[:, None] * rng.lognormal(0, _JITTER, (len(shares), classes)), np.ones(classes))
+        return cls.of(
+            layout, shares[:, None] * rng.lognormal(0, tuning.JITTER, (len(shares), classes)), np.ones(classes)
+        )
 
     def factor(self, view: View) -> Singles:
         """The shares of a view's cells in each class."""
@@ -56,6 +57,22 @@ class Mixture:
         classes = self._classes.draw(np.zeros(rows, np.intp), rng).astype(np.intp)
         return [column.draw(classes, rng) for column in self._columns]
 
+    def deal(self, rows: int, rng: np.random.Generator) -> list[NDArray[Any]]:
+        """As `sample`, but by quota: each row has the same law, and together they lie nearer to the model.
+
+        Each class gets its share of the rows, and they take consecutive points of a randomly shifted lattice.
+        """
+        ends = np.cumsum(self.weights, dtype=np.float64)
+        quotas = np.diff(np.floor(ends / ends[-1] * rows + rng.random()).astype(np.intp).clip(0, rows), prepend=0)
+        turns = rng.permutation(rows).astype(np.uint32)
+        classes = np.repeat(np.arange(len(quotas)), quotas).take(turns)
+        shifts = rng.integers(2**32, size=(len(self._columns), len(quotas)), dtype=np.uint32)
+        strides = rng.permutation(_strides(len(self._columns)))
+        return [
+            law.draw(classes, rng, turns * stride + shift.take(classes))
+            for law, stride, shift in zip(self._columns, strides, shifts, strict=True)
+        ]
+
     @cached_property
     def _classes(self) -> Laws:
         return Laws(self.weights[None])
@@ -63,3 +80,21 @@ class Mixture:
     @cached_property
     def _columns(self) -> list[Laws]:
         return [Laws(self.shares[span].T) for span in self.layout.spans]
+
+
+@cache
+def _strides(count: int) -> NDArray[np.uint32]:
+    """A Kronecker lattice's steps, chosen in turn so that no small multiples of one or two are near a whole number."""
+    candidates, chosen = np.random.default_rng(0).random(512), []
+    multiples = np.array([-3, -2, -1, 1, 2, 3])[:, None, None]
+    own = np.arange(1, 7)[:, None]
+
+    def clash(steps: Floats) -> Floats:
+        sines = np.sin(np.pi * steps) ** 2
+        return np.asarray(sum(1 / (1 + size**2 * sines) for size in (30, 200)))
+
+    costs = 8 * (clash(own * candidates) / own**2).sum(axis=0)
+    for _ in range(count):
+        chosen.append(candidates[np.argmin(costs)])
+        costs += (clash(own * candidates + multiples * chosen[-1]) / (own * multiples) ** 2).sum(axis=(0, 1))
+    return np.asarray(np.array(chosen) * 2**32, np.uint32)

@@ -19,7 +19,7 @@ def table(rows, seed=0):
 
 @pytest.mark.parametrize("delta", [0, 1e-9])
 def test_a_dependent_pair_is_picked_first_and_kept(delta):
-    result = synthesize(table(10_000), COLUMNS, 1, delta, sets=2, preserve=[["a", "h"]], seed=0)
+    result = synthesize(table(100_000), COLUMNS, 1, delta, sets=2, preserve=[["a", "h"]], seed=0)
     rows = pd.concat(result.sets)
     assert {"b", "f"} <= set(next(outcome for outcome in result.outcomes if outcome.stage == "tables").columns)
     assert any({"a", "h"} <= set(names) for names in result.supported)

@@ -72,3 +72,33 @@ def test_many_levels_keep_their_shares_and_their_groups_dependence(declared):
     assert np.corrcoef(np.bincount(rows.job, minlength=300), np.bincount(job, minlength=300))[0, 1] > 0.9
     assert rows.outdoors[rows.job < 90].mean() == pytest.approx(0.8, abs=0.06)
     assert rows.outdoors[rows.job >= 90].mean() == pytest.approx(0.1, abs=0.03)
+
+
+@pytest.mark.parametrize("delta", [0, 1e-9])
+def test_zeros_stay_zeros_where_the_bounds_run_below_them(delta):
+    rng = np.random.default_rng(0)
+    profit = np.where(rng.random(6000) < 0.07, 0, rng.standard_t(3, 6000) * 4000 + 9000)
+    columns = {"profit": {"type": "continuous", "min": -(10**6), "max": 10**7}, "firm": {"type": "boolean"}}
+    frame = pd.DataFrame({"profit": profit, "firm": rng.random(6000) < 0.5})
+    rows = pd.concat(synthesize(frame, columns, 1, delta, seed=0).sets)
+    assert (rows.profit == 0).mean() == pytest.approx((profit == 0).mean(), abs=0.01)
+
+
+@pytest.mark.parametrize("delta", [0, 1e-9])
+def test_a_long_tail_behind_many_zeros_keeps_its_mean_whatever_the_noise_in_empty_cells(delta):
+    errors = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        frame = pd.DataFrame({"cost": (rng.random(8000) < 0.15) * rng.lognormal(5, 1.2, 8000)})
+        columns = {"cost": {"type": "continuous", "min": 0, "max": 10**8}}
+        errors.append(
+            synthesize(frame, columns, 1, delta, sets=1, seed=seed).sets[0].cost.mean() / frame.cost.mean() - 1
+        )
+    assert abs(np.mean(errors)) < 0.05 and np.abs(errors).max() < 0.2
+
+
+def test_a_heap_on_an_unround_value_is_found():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"beds": np.where(rng.random(6000) < 0.25, 27, rng.lognormal(4.3, 1, 6000).astype(int))})
+    rows = pooled(frame, {"beds": {"type": "integer", "min": 0, "max": 5000}})
+    assert (rows.beds == 27).mean() == pytest.approx((frame.beds == 27).mean(), abs=0.02)
