@@ -19,6 +19,7 @@ def plan(
     """Show what a release would cost, without reading the data."""
     from modips_cli.sizing import size_of
     from modips_engine import stages
+    from modips_engine.capacity import design_warnings
     from modips_io.ledger import open_ledger
     from modips_io.spec import load_spec
 
@@ -27,7 +28,8 @@ def plan(
     size = size_of(loaded.design, rows)
     with open_ledger() as ledger:
         preview = ledger.preview(loaded)
-    for warning in preview.warnings:
+    warnings = [*preview.warnings, *design_warnings(loaded.design, rows)]
+    for warning in warnings:
         err.print(f"Warning: {warning}")
     if as_json:
         print_json(
@@ -42,6 +44,7 @@ def plan(
                 "remaining_before": float(preview.before.remaining),
                 "remaining_after": None if preview.refusal else float(preview.after.remaining),
                 "refusal": preview.refusal,
+                "warnings": warnings,
             }
         )
         return

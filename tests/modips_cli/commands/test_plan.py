@@ -51,3 +51,10 @@ def test_the_plan_warns_of_a_renamed_spec_that_would_get_a_fresh_cap(tmp_path):
         spend(ledger, load_spec(spec))
     assert modips("plan", spec).stderr == ""
     assert "'survey-people'" in modips("plan", write_spec(tmp_path, name="renamed", budget=None)).stderr
+
+
+def test_the_plan_says_when_the_rows_are_too_few(tmp_path):
+    spec = write_spec(tmp_path, model=None)
+    few, enough = (modips("plan", spec, "--rows", rows, "--json") for rows in (100, 10_000))
+    assert "too few" in few.stderr and "raise ε to" in few.json["warnings"][0]
+    assert enough.json["warnings"] == []
