@@ -90,11 +90,26 @@ def _advise(draft: "Draft", spec: str) -> None:
                 f"{proposal.name!r} has values in fewer than {FEW_ROWS} rows, which are not written: "
                 + _some(proposal.rare)
             )
+    _warn_of_width(draft)
     if marked := sum(bool(proposal.keys and proposal.note) for proposal in draft.proposals):
         err.print(
             f"\nColumns marked for review: {marked}. Put public bounds and levels there, and delete each `review` line."
         )
     err.print(f"Next: modips check {spec}, modips plan {spec}, modips release {spec}")
+
+
+def _warn_of_width(draft: "Draft") -> None:
+    """On the terminal alone: the number of rows is confidential."""
+    from modips_engine.capacity import columns_carried
+    from modips_io.draft.writing import DELTA, EPSILON
+
+    drafted = sum(bool(proposal.keys) for proposal in draft.proposals)
+    if drafted > 1 and drafted > (carried := columns_carried(draft.rows, EPSILON, DELTA)):
+        limit = f"can carry about {carried:,}. Choose some with --columns" if carried > 1 else "can relate none of them"
+        err.print(
+            f"\nThe draft has {drafted:,} columns, but at ε = {EPSILON:g} a release of {draft.rows:,} rows {limit}. "
+            "`modips plan` with --rows tells what another ε would do."
+        )
 
 
 def _some(words: Sequence[str]) -> str:

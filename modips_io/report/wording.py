@@ -12,6 +12,7 @@ _STAGES = {
     "bins": "Choosing bins",
     "candidates": "Choosing the model",
     "missing": "Missing outcomes",
+    "moments": "Measuring correlations",
     "one_way": "Counting each column",
     "pilot": "A first, rough fit",
     "posterior": "The model's parameters",

@@ -7,6 +7,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from modips_engine.capacity import columns_carried
 from tests.support.cli import modips
 from tests.support.drafts import drafted
 
@@ -127,3 +128,11 @@ def test_columns_are_chosen_by_name_or_glob():
     assert list(drafted("a.csv", "-o", "b.yaml", "--columns", "person_id")[2].columns) == ["person_id"]
     refused = modips("init", "a.csv", "-o", "c.yaml", "--columns", "age,ownr")
     assert (refused.code, "did you mean 'owner'?" in refused.stderr) == (2, True)
+
+
+def test_a_wide_file_is_told_how_few_columns_its_release_can_carry():
+    pd.DataFrame(np.random.default_rng(0).integers(1, 4, (2000, 100))).add_prefix("q").to_csv("a.csv", index=False)
+    wide = modips("init", "a.csv", "-o", "-")
+    assert f"2,000 rows can carry about {columns_carried(2000, 1, 1e-9)}." in " ".join(wide.stderr.split())
+    assert not re.search("2,?000", wide.stdout)
+    assert "carry" not in modips("init", "a.csv", "--columns", "q1,q2").stderr
