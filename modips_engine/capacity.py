@@ -1,14 +1,13 @@
 """How many columns a release of a given size can relate to each other. It needs no data."""
 
-from modips_engine.boundary.custodian import Custodian
+from fractions import Fraction
+
 from modips_engine.boundary.privacy.guarantee import Privacy
-from modips_engine.boundary.privacy.noise import SecureNoise
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.privacy.prices import price_measurement
 from modips_engine.design import Design
-from modips_engine.domain.table import Table
+from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.family import LatentClass
-from modips_engine.families.latent_class.measuring.allocation import carries
-from modips_engine.simulation import MemoryJournal
+from modips_engine.families.latent_class.measuring.allocation import correlation_noise
 
 _MOST_COLUMNS = 10_000
 _EPSILONS = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 15, 20)
@@ -16,15 +15,15 @@ _EPSILONS = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 15, 20)
 
 def columns_carried(rows: int, epsilon: float, delta: float) -> int:
     """With one row a person."""
-    return most_columns(rows, Privacy.model_validate({"epsilon": epsilon, "delta": delta}))
+    return _most_columns(rows, Privacy.model_validate({"epsilon": epsilon, "delta": delta}))
 
 
-def most_columns(rows: int, privacy: Privacy) -> int:
+def _most_columns(rows: int, privacy: Privacy) -> int:
     """With more than these, the default model's sets are little better than independent columns."""
-    custodian, low, high = _custodian(privacy), 0, _MOST_COLUMNS
+    low, high = 0, _MOST_COLUMNS
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if carries(custodian, rows, middle) else (low, middle)
+        low, high = (middle, high) if _carries(privacy, rows, middle) else (low, middle)
     return low
 
 
@@ -36,13 +35,13 @@ def design_warnings(design: Design, rows: int) -> list[str]:
 
 def _shortfall(rows: int, columns: int, privacy: Privacy) -> str | None:
     """A warning that says what would do, if the rows are too few."""
-    most = most_columns(rows, privacy)
+    most = _most_columns(rows, privacy)
     if columns <= most:
         return None
     remedies = [f"list at most {most} columns"] if most > 1 else []
 
     def would_do(**changes: float) -> bool:
-        return carries(_custodian(Privacy.model_validate(privacy.model_dump() | changes)), rows, columns)
+        return _carries(Privacy.model_validate(privacy.model_dump() | changes), rows, columns)
 
     if epsilon := next((each for each in _EPSILONS if each > privacy.epsilon and would_do(epsilon=each)), None):
         remedies.append(f"raise ε to {epsilon:g}")
@@ -55,5 +54,12 @@ def _shortfall(rows: int, columns: int, privacy: Privacy) -> str | None:
     )
 
 
-def _custodian(privacy: Privacy) -> Custodian:
-    return Custodian.open(Confidential(Table({})), privacy, MemoryJournal(), SecureNoise())
+def _carries(privacy: Privacy, rows: int, columns: int) -> bool:
+    """Whether both the margins and the correlations of so many columns would stand out from the noise."""
+
+    def deviation(share: float) -> float:
+        return price_measurement(privacy.cost * Fraction(share), privacy.sums(grouped=True), privacy).deviation
+
+    noise = correlation_noise(columns, deviation(tuning.USUAL_MOMENTS) / rows, privacy.pure)
+    most_noise = (tuning.PURE if privacy.pure else tuning.ZCDP).most_noise
+    return noise <= most_noise and rows >= tuning.ROWS_A_MARGIN * deviation(1 / columns)

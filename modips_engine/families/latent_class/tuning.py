@@ -56,6 +56,7 @@ LONE_MARGINS = 0.6  # of one column alone. Closer looks can add half as much aga
 SEARCH_WEIGHT = 1.6  # a column whose cells must be found gets this many times the share of one whose cells are given
 MOMENTS = 0.42  # the most for moments, which they get when the noise on a correlation would be `MOMENTS_KNEE` or more
 MOMENTS_KNEE = 0.05
+USUAL_MOMENTS = 0.3  # the share at which that noise is reckoned
 LEAST_MOMENTS = 0.035  # where they would get less, tables can afford every relation that matters
 HOPELESS_MOMENTS = 0.2  # under pure DP, with more noise than this on a correlation, a few tables do better
 TABLES_EXPONENT = 0.1  # the number of tables grows as this power of the signal

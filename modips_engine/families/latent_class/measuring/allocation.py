@@ -37,7 +37,7 @@ def allocate(target: Target, custodian: Custodian, rows: int) -> Allocation:
     margins = tuning.MARGINS / (1 + (rows / count_deviation(custodian, 1 / columns) / knee) ** 1.5)
     margins = max(margins, tuning.LEAST_MARGINS, tuning.LONE_MARGINS / columns**1.5)
 
-    noise = _correlation_noise(custodian, rows, columns)
+    noise = correlation_noise(columns, count_deviation(custodian, tuning.USUAL_MOMENTS) / rows, target.privacy.pure)
     moments = tuning.MOMENTS * min(noise / tuning.MOMENTS_KNEE, 1) ** 0.7
     if columns < 3 or moments < tuning.LEAST_MOMENTS or (target.privacy.pure and noise > tuning.HOPELESS_MOMENTS):
         moments = 0.0
@@ -61,16 +61,9 @@ def allocate(target: Target, custodian: Custodian, rows: int) -> Allocation:
     )
 
 
-def carries(custodian: Custodian, rows: int, columns: int) -> bool:
-    """Whether both the margins and the correlations of so many columns would stand out from the noise."""
-    regime = tuning.PURE if custodian.privacy.pure else tuning.ZCDP
-    clear = rows >= tuning.ROWS_A_MARGIN * count_deviation(custodian, 1 / columns)
-    return clear and _correlation_noise(custodian, rows, columns) <= regime.most_noise
-
-
-def _correlation_noise(custodian: Custodian, rows: int, columns: int) -> float:
+def correlation_noise(columns: int, noise_on_a_share: float, pure: bool) -> float:
     """A row's products have an L2 norm in proportion to its scores, and an L1 norm in proportion to their square."""
-    return (0.25 * columns**2 if custodian.privacy.pure else 0.78 * columns) * count_deviation(custodian, 0.3) / rows
+    return (0.25 * columns**2 if pure else 0.78 * columns) * noise_on_a_share
 
 
 def preserved_tables(target: Target) -> list[tuple[str, ...]]:
