@@ -1,5 +1,6 @@
 # Set every variable that is marked `:?`, then: docker compose -f deploy/compose.yaml up --build
 # Passwords go into URLs, so keep to letters and digits: openssl rand -hex 24
+# The worker runs as uid 10001, which must be able to read SPECS_FOLDER and DATA_FOLDER.
 name: modips
 
 x-modips: &modips

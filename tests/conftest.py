@@ -10,7 +10,7 @@ import pytest
 
 from modips_io.home import prepare_environment
 
-pytest_plugins = [f"tests.support.{name}" for name in ("s3", "postgres", "ceph", "ledger", "mlflow")]
+pytest_plugins = [f"tests.support.{name}" for name in ("s3", "postgres", "ceph", "stores", "ledger", "mlflow")]
 
 
 def pytest_configure():

@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 from modips_engine.errors import InputError
-from modips_io.store.base import Store, text_field
+from modips_io.store.base import Readable, Store, text_field
 from modips_io.store.folder import FolderStore
 from modips_io.store.s3 import S3Store, split_s3_url
 from modips_io.store.s3_requests import s3_client
 
-__all__ = ["Store", "open_store", "s3_client", "split_s3_url", "text_field"]
+__all__ = ["Readable", "Store", "open_store", "s3_client", "split_s3_url", "text_field"]
 
 
 def open_store(location: str | Path) -> Store:

@@ -14,7 +14,7 @@ Content = Path | bytes
 Change = Callable[[bytes | None], bytes | None]
 
 
-class Store(Protocol):
+class Readable(Protocol):
     """Files under relative keys with `/` between their parts. An outage raises `ServiceError`."""
 
     @property
@@ -32,6 +32,13 @@ class Store(Protocol):
 
     def keys(self, prefix: str = "") -> list[str]:
         """Every key under a folder of the store, sorted."""
+
+
+class Store(Readable, Protocol):
+    """A place to publish."""
+
+    def check_writable(self, folder: str) -> None:
+        """Raise `ServiceError` if files could not be put in this folder of the store. It adds nothing to see."""
 
     def folders(self, prefix: str = "") -> list[str]:
         """The names of the folders directly in a folder of the store, sorted. What is in them is not listed."""

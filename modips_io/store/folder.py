@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -49,6 +50,12 @@ class FolderStore:
         with self._at(prefix or None) as top, suppress(FileNotFoundError):
             return sorted(path.name for path in top.iterdir() if path.is_dir())
         return []
+
+    def check_writable(self, folder: str) -> None:
+        with self._at(folder) as path:
+            nearest = next(place for place in (path, *path.parents) if place.exists())
+            with tempfile.TemporaryFile(prefix=".", suffix=_PARTIAL, dir=nearest, buffering=0) as trial:
+                trial.write(b"\n")
 
     def put(self, key: str, content: Content) -> None:
         wanted = content_hash(content)

@@ -6,11 +6,12 @@ import re
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from modips_engine.errors import InputError, ServiceError
 from modips_io.store.base import Change, Content, checked_key, content_hash, occupied, open_content
+from modips_io.store.s3_conditions import BEATEN, Conditions
 from modips_io.store.s3_requests import Part, checked_body, reporting, s3_client, unless
 
 T = TypeVar("T")
@@ -20,7 +21,6 @@ PART_BYTES = 32 * 2**20  # a larger file goes up in parts
 _MAX_PARTS = 10_000
 _TRIES = 3  # of a transfer that breaks off or arrives damaged; boto3 itself retries errors and time-outs
 _SWAPS = 30
-_BEATEN = ("PreconditionFailed", "ConditionalRequestConflict")
 _DAMAGED = ("BadDigest", "XAmzContentSHA256Mismatch")
 
 
@@ -34,7 +34,7 @@ def split_s3_url(url: str) -> tuple[str, str]:
 
 class S3Store:
     def __init__(self, bucket: str, prefix: str, couriers: Couriers | None = None) -> None:
-        self._bucket, self._couriers = bucket, couriers
+        self._bucket, self._couriers, self._conditions = bucket, couriers, Conditions()
         self._prefix = "".join(f"{checked_key(part)}/" for part in prefix.split("/") if part)
 
     def helped_by(self, couriers: Couriers) -> "S3Store":
@@ -66,18 +66,32 @@ class S3Store:
     def folders(self, prefix: str = "") -> list[str]:
         return sorted(item["Prefix"].split("/")[-2] for item in self._list(prefix, "CommonPrefixes", Delimiter="/"))
 
+    def check_writable(self, folder: str) -> None:
+        """A role may have no right to delete, so the trial is a write that the store should allow and then not keep.
+
+        Its checksum is wrong, and so is the ETag that it asks for. A store that checks neither keeps a hidden file.
+        """
+        key = f"{folder}/.write-check"
+        body = checked_body(b"") | {"Body": b"\n"}
+        with reporting(self.url(key)), unless("NoSuchKey", *BEATEN, *_DAMAGED):
+            send = partial(self._client.put_object, **self._address(key), **body)
+            with unless("AccessDenied"):  # a policy may allow only the other condition
+                self._conditions.write(send, "0" * 32)
+                return
+            self._conditions.write(send, None)
+
     def put(self, key: str, content: Content) -> None:
         """Each upload is marked with the hash that it should have, so that a damaged one is known for our own."""
         wanted = content_hash(content)
         for tries_left in range(_TRIES, -1, -1):
-            found = self._get(key, lambda reply: (_body_hash(reply), _mark(reply)))
+            found = self._get(key, lambda reply: (_body_hash(reply), _mark(reply), reply["ETag"]))
             if found and found[0] == wanted:
                 return
             if found and found[1] != wanted:
                 raise occupied(self.url(key))
             if tries_left:
-                with reporting(self.url(key)), unless(*_BEATEN, *_DAMAGED):
-                    self._upload(key, content, wanted, {} if found else {"IfNoneMatch": "*"})
+                with reporting(self.url(key)), unless(*BEATEN, *_DAMAGED):
+                    self._upload(key, content, wanted, found[2] if found else None)
         raise self._damaged(key)
 
     def update(self, key: str, change: Change) -> None:
@@ -96,10 +110,8 @@ class S3Store:
             if content is None:
                 return
             written = None
-            # Amazon takes an ETag with or without its quotes, Ceph only without.
-            condition = {"IfMatch": etag.strip('"')} if etag else {"IfNoneMatch": "*"}
-            with reporting(self.url(key)), unless(*_BEATEN, *_DAMAGED):
-                self._upload(key, content, content_hash(content), condition)
+            with reporting(self.url(key)), unless(*BEATEN, *_DAMAGED):
+                self._upload(key, content, content_hash(content), etag)
                 written = content
             if written is None:
                 time.sleep(0.01 * swap)
@@ -140,22 +152,25 @@ class S3Store:
                     reply["Body"].close()
         return None
 
-    def _upload(self, key: str, content: Content, sha256: str, condition: dict[str, str]) -> None:
+    def _upload(self, key: str, content: Content, sha256: str, etag: str | None) -> None:
+        """In place of the object that has this ETag, or of none."""
         client, address = self._client, self._address(key)
         headers = {"Metadata": {"sha256": sha256}, "ContentType": _content_type(key)}
         size = len(content) if isinstance(content, bytes) else content.stat().st_size
         if size <= PART_BYTES:
             with open_content(content) as stream:
-                client.put_object(**address, **headers, **condition, **checked_body(stream.read()))
+                body = checked_body(stream.read())
+            self._conditions.write(partial(client.put_object, **address, **headers, **body), etag)
             return
         upload = address | {"UploadId": client.create_multipart_upload(**address, **headers)["UploadId"]}
         try:
             parts = self._send_parts(upload, content, size)
             # Some stores ignore the condition on a multipart upload, so look once more just before it lands.
-            if condition and self._get(key, bool) is not None:
+            if self._get(key, lambda reply: reply["ETag"]) != etag:
                 client.abort_multipart_upload(**upload)
             else:
-                client.complete_multipart_upload(**upload, **condition, MultipartUpload={"Parts": parts})
+                complete = partial(client.complete_multipart_upload, **upload, MultipartUpload={"Parts": parts})
+                self._conditions.write(complete, etag)
         except BaseException:
             with suppress(Exception):
                 client.abort_multipart_upload(**upload)

@@ -88,3 +88,9 @@ def bucket(s3_server, monkeypatch):
     """The name of an empty bucket, with the AWS settings pointing at its server."""
     point_at(monkeypatch, s3_server)
     return new_bucket()
+
+
+def refusal(environ, start_response, status, code):
+    environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
+    start_response(f"{status} {code}", [])
+    return [f"<Error><Code>{code}</Code></Error>".encode()]

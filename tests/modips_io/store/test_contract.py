@@ -10,7 +10,15 @@ from modips_engine.errors import InputError, OutputError, ServiceError
 from modips_io.store import open_store, s3
 
 
-@pytest.fixture(params=["folder", "bucket", pytest.param("ceph_bucket", marks=pytest.mark.on_demand)])
+@pytest.fixture(
+    params=[
+        "folder",
+        "bucket",
+        pytest.param("minio_bucket", marks=pytest.mark.services),
+        pytest.param("seaweed_bucket", marks=pytest.mark.on_demand),
+        pytest.param("ceph_bucket", marks=pytest.mark.on_demand),
+    ]
+)
 def location(request, tmp_path):
     root = tmp_path if request.param == "folder" else f"s3://{request.getfixturevalue(request.param)}"
     return f"{root}/out put/é"
@@ -33,6 +41,11 @@ def test_what_is_put_comes_back(store, location, tmp_path):
 
 def test_an_absent_file_is_no_error(store):
     assert (store.read("no/file"), store.sha256("no/file"), store.keys(), store.keys("no")) == (None, None, [], [])
+
+
+def test_a_trial_write_leaves_nothing(store):
+    store.check_writable("survey")
+    assert store.keys() == store.folders() == []
 
 
 def test_a_listing_is_of_one_folder(store):
@@ -107,6 +120,8 @@ def test_a_folder_that_cannot_be_used_is_a_failed_service(tmp_path):
     (tmp_path / "file").write_text("")
     with pytest.raises(ServiceError, match="Not a directory"):
         open_store(tmp_path / "file" / "out").put("key", b"x")
+    with pytest.raises(ServiceError, match="Not a directory"):
+        open_store(tmp_path / "file" / "out").check_writable("survey")
 
 
 def test_a_writer_of_the_first_version_is_waited_for(tmp_path):
