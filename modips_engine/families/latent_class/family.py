@@ -11,7 +11,7 @@ from modips_engine.boundary.custodian import Custodian
 from modips_engine.families.base import Family, Progress, Step, Target
 from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.posterior import NoisyStatistics, one_blas_thread
-from modips_engine.families.latent_class.measuring.allocation import allocate, preserved_tables
+from modips_engine.families.latent_class.measuring.allocation import allocate, preserved_weight
 from modips_engine.families.latent_class.measuring.levels import is_grouped
 from modips_engine.families.latent_class.measuring.moments import measure_moments
 from modips_engine.families.latent_class.measuring.preserving import measure_preserved
@@ -64,7 +64,7 @@ class LatentClass(Family):
         shape = tuning.SHAPE * any(declared_axis(target, name).has_ranges for name in target.columns)
         moments = allocation.moments * (left := 1 - count - allocation.margins - shape)
         selection = allocation.selection * (left := left - moments)
-        preserved = tuning.PRESERVE_WEIGHT * len(preserved_tables(target))
+        preserved = preserved_weight(target)
         each = (left - selection) / (allocation.picks + preserved)
         lines = [
             ("rows", "a rough row count, to size the model", count, count),
@@ -91,7 +91,7 @@ class LatentClass(Family):
             found = survey(target, allocation, custodian, rows)
             evidence = measure_moments(found.evidence, allocation, custodian)
             selection = Fraction(allocation.selection) * custodian.remaining
-            tables = allocation.picks + tuning.PRESERVE_WEIGHT * len(preserved_tables(target))
+            tables = allocation.picks + preserved_weight(target)
             each = (custodian.remaining - selection) / tables
             evidence = replace(evidence, deviation=count_deviation(custodian, each))
             evidence = measure_preserved(target, evidence, found.densities, each, custodian)

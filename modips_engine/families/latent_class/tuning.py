@@ -12,6 +12,7 @@ class Regime:
     """What differs between Gaussian and Laplace noise."""
 
     signal: float  # 30,000 rows at ε = 1 in deviations, with the whole budget on one count: the others' reference
+    margins_knee: float  # margins get half their most where the rows are this many deviations of a column's share
     tables_a_column: float
     selection: float  # the share for picking tables
     caution: float  # how much of a table's noise counts against picking it
@@ -24,6 +25,7 @@ class Regime:
 
 ZCDP = Regime(
     signal=5000,
+    margins_knee=330,
     tables_a_column=3.1,
     selection=0.08,
     caution=1.2,
@@ -36,7 +38,8 @@ ZCDP = Regime(
 # Under pure DP each further measurement costs more, so fewer and fuller ones serve better, picked with more care.
 PURE = Regime(
     signal=21000,
-    tables_a_column=1.3,
+    margins_knee=500,
+    tables_a_column=1.1,
     selection=0.19,
     caution=0.55,
     size_exponent=1 / 2,
@@ -49,8 +52,7 @@ PURE = Regime(
 # The split of the budget
 ROW_COUNT = 0.003  # a rough count only sizes the model
 MARGINS = 0.5  # the most for single columns, whose errors are half of a small table's
-MARGINS_KNEE = 330  # half of that, where the rows are this many deviations of a column's equal share
-UNBINNED = 0.9  # and this much later if all are numbers without bins, whose shapes no picked table shows
+UNBINNED = 0.9  # the knee is this much later if all are numbers without bins, whose shapes no picked table shows
 LEAST_MARGINS = 0.04  # in a large table the picked tables give the margins, and this only starts the picks off
 LONE_MARGINS = 0.6  # of one column alone. Closer looks can add half as much again
 SEARCH_WEIGHT = 1.6  # a column whose cells must be found gets this many times the share of one whose cells are given
@@ -63,7 +65,11 @@ TABLES_EXPONENT = 0.1  # the number of tables grows as this power of the signal
 ROWS_A_TABLE = 100  # a table shows nothing unless the rows are this many of its deviations
 ROWS_A_MARGIN = 60  # with fewer deviations of its equal share, a column's own counts are a tenth wrong
 PRESERVE_WEIGHT = 2  # a preserved table gets, on average, the budget of this many picked ones
-PRESERVED_MEANS = 0.4  # of which this part measures its numbers' sums
+SUMS_WEIGHT = 3  # and this many more if it has numbers to sum: a skewed mean needs more than a share does
+EMPTY, SHUNNED = (
+    1.5,
+    2.0,
+)  # deviations: a group's ruler omits bins that hold so few, and so many fewer than usual
 SHAPE = 0.03  # for the positions within bins, in full only if the columns' stakes add up to `FULL_STAKE`
 FULL_STAKE = 8.0
 USEFUL_POSITIONS = 0.025  # with more noise than this on a mean, in the column's deviations, the density knows better
@@ -90,11 +96,12 @@ SHARE_FLOOR = 0.2  # no cell's share is taken for less than this many deviations
 CURVATURE = 1.5  # the variance of the log density's bending, in each unit: a flat or a two-peaked law is within reach
 RIDGE = 0.1  # keeps the curve near the normal law where no count reaches
 TAIL_BEND = 4.0  # beyond this the prior's tails are exponential
-TEMPER = 0.5  # a further decay on the plain scale: a tail believed too long harms a mean more than one too short
+TEMPER = 0.75  # a further decay on the plain scale: a tail believed too long harms a mean more than one too short
 CELL_ROUGHNESS, VALUE_ROUGHNESS = 0.06, 0.15  # the usual log departure from the curve, of a range and of one value
 LANDMARK_ROUGHNESS = 2.0  # of zero, a bound, and a missing value, which follow no curve
-TILT_ROUGHNESS = 1.0  # of the slope within a bin, which a top code can make steep
-DOUBT, LEAST_DOUBT = 1.3, 0.3  # the density's own error bars are widened, so that later tables can overrule it
+TILT_ROUGHNESS = 3.0  # of the slope within a bin, which a top code can make steep
+DOUBT, LEAST_DOUBT = 1.5, 0.45  # the density's own error bars are widened, so that later tables can overrule it
+FITTED_COUNTS = 0.25  # about the error of the mixture's counts of a column, against that of its best look
 BOLDNESS = 1.6  # between sets a thin tail's mass varies by at most this many times its mean
 
 # Moments
@@ -129,17 +136,17 @@ SKETCH = Pass(40, 0.2, 0.7)  # goes on from the last round's, and has only to sh
 SHRINK = Pass(110, 0.16, 1.0)
 FITTED, MOST_FURTHER = 1.1, 2  # while the residuals are this much above the noise, that pass is repeated
 DEALT = Pass(40, 0.07, 1.0)  # to settle after the rules have cut the classes
-RELAX = Pass(50, 0.08, 1.8)
+RELAX = Pass(50, 0.065, 2.6)
+MOMENTS_FITTED = 1.0  # and that one while the moments are further off than their noise
 REFIT = Pass(40, 0.055, 0.5)
-USUAL_CELLS, CELLS_EXPONENT = 4000, 0.25  # more measured cells hold stronger patterns by chance, so they need more
+USUAL_CELLS, CELLS_EXPONENT = 4000, 0.3  # more measured cells hold stronger patterns by chance, so they need more
 SKETCH_CLASSES = 128
 CLASSES, CLASSES_A_COLUMN, MOST_CLASSES = 600, 50, 2500  # too few tie unrelated columns together by chance
 JITTER = 0.3  # of the log shares, between the classes of a new mixture
 ROUGHNESS = 0.15  # more blurs tight relations, and less lets noise ripple along a number's bins
-TIES, CHANCE = 0.8, 0.006  # the penalty on correlations of this size, which finitely many classes make by chance
+TIES, CHANCE = 1.3, 0.006  # the penalty on correlations of this size, which finitely many classes make by chance
 RARE_CELL = 1e-3  # added to a cell's share in such a correlation, so that rare cells do not dominate
 WEIGHT_PENALTY = 1.0  # on uneven classes, which would waste them
-FAIRNESS = 0.5  # the part of the penalty's pull on a cell's own share that is cancelled
 ANCHOR_WEIGHT = 3.0  # a preserved table's noise is taken for this many times less, which outdoes the penalty
 ANCHOR_SMALL = 2.5  # but a cell of this many deviations is only half trusted
 

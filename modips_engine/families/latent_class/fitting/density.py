@@ -82,15 +82,25 @@ class Density:
         return adding.sum(axis=1), np.linalg.norm(adding @ self.slopes, axis=1)
 
 
-def fit_density(
-    name: str,
-    column: Column,
-    looks: Sequence[Look],
-    rows: int,
-    cuts: Sequence[float],
-    positions: Positions | None = None,
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """All that was measured of one number."""
+
+    name: str
+    column: Column
+    rows: int
+    looks: Sequence[Look]
+    cuts: Sequence[float]  # further edges that the pieces must have
+    positions: Positions | None = None
+
+    @cached_property
+    def density(self) -> Density:
+        return _fit(self.name, self.column, self.looks, self.rows, self.cuts, self.positions)
+
+
+def _fit(
+    name: str, column: Column, looks: Sequence[Look], rows: int, cuts: Sequence[float], positions: Positions | None
 ) -> Density:
-    """The pieces also have an edge at each of `cuts`."""
     edges, step = [*cuts, *(low for look in looks for low in look.grid.lows)], step_of(column)
     public = binned_axis(name, column, public_cuts(column, 64))
     pieces = binned_axis(name, column, [*edges, *public.lows])

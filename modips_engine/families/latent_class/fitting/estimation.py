@@ -96,4 +96,8 @@ def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixt
         model = fit(zeros.impose(model, rng), goal, penalty, tuning.DEALT)
     tables = (*evidence.tables, *anchors(evidence.preserved, evidence.tables, model, evidence.rows))
     goal = replace(evidence.goal(model, rng), tables=tables, sums=list(map(held, evidence.sums)))
-    return fit(model, goal, evidence.penalty(model, ties=tuning.TIES / tuning.RELAX.strength), tuning.RELAX)
+    for _ in range(1 + tuning.MOST_FURTHER):  # with much noise the first pass takes more from tight relations
+        model = fit(model, goal, evidence.penalty(model, ties=tuning.TIES / tuning.RELAX.strength), tuning.RELAX)
+        if goal.moments_excess(model) < tuning.MOMENTS_FITTED:
+            break
+    return model

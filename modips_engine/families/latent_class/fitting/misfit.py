@@ -28,6 +28,16 @@ class Goal:
         gaps = [((self.rows * model.table(t.views) - t.counts) / t.deviation).ravel() for t in self.tables]
         return float(np.mean(np.concatenate(gaps) ** 2))
 
+    def moments_excess(self, model: Mixture) -> float:
+        """The same for the moments off the diagonal."""
+        if self.scoring is None:
+            return 0.0
+        sums = self.rows * self.scoring.expected(model)
+        gaps = [
+            (m.mixing @ sums @ m.mixing.T - m.sums)[np.triu_indices(len(m.sums), 1)] / m.deviation for m in self.moments
+        ]
+        return float(np.mean(np.concatenate(gaps) ** 2))
+
 
 @dataclass(frozen=True, eq=False)
 class _Term:

@@ -45,9 +45,6 @@ class Objective:
         """With respect to the shares (each class's divided by its weight) and to the weights."""
         slope, weight_slope = self._misfit.gradient(shares, weights)
         log_ratio = log_shares - self._log_reference
-        # A rare cell that is tied to others costs much for its mass, so the penalty would make it rarer still.
-        own = (shares * log_ratio) @ weights / (shares @ weights + np.float32(1e-12))
-        log_ratio -= np.float32(tuning.FAIRNESS) * own[:, None]
         slope += log_ratio
         weight_slope += np.einsum("ck,ck->k", shares, log_ratio)
         weight_slope += tuning.WEIGHT_PENALTY * (np.log(weights) - self._log_reference_weights)

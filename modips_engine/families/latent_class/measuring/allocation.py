@@ -33,13 +33,17 @@ def allocate(target: Target, custodian: Custodian, rows: int) -> Allocation:
         column.numeric and not column.bins and target.public_axes[name].has_ranges
         for name, column in target.columns.items()
     )
-    knee = tuning.MARGINS_KNEE * (1 + tuning.UNBINNED * unbinned / columns)
+    knee = regime.margins_knee * (1 + tuning.UNBINNED * unbinned / columns)
     margins = tuning.MARGINS / (1 + (rows / count_deviation(custodian, 1 / columns) / knee) ** 1.5)
     margins = max(margins, tuning.LEAST_MARGINS, tuning.LONE_MARGINS / columns**1.5)
 
     noise = correlation_noise(columns, count_deviation(custodian, tuning.USUAL_MOMENTS) / rows, target.privacy.pure)
     moments = tuning.MOMENTS * min(noise / tuning.MOMENTS_KNEE, 1) ** 0.7
-    if columns < 3 or moments < tuning.LEAST_MOMENTS or (target.privacy.pure and noise > tuning.HOPELESS_MOMENTS):
+    # Under pure DP only ranks are worth their price, and only while they stand out from the noise.
+    ranked = (
+        2 * sum(column.numeric for column in target.columns.values()) >= columns and noise < tuning.HOPELESS_MOMENTS
+    )
+    if columns < 3 or moments < tuning.LEAST_MOMENTS or (target.privacy.pure and not ranked):
         moments = 0.0
     preserved = len(preserved_tables(target))
     moments *= columns / (columns + 2 * preserved)
@@ -49,7 +53,7 @@ def allocate(target: Target, custodian: Custodian, rows: int) -> Allocation:
     while tables > 1 and rows < tuning.ROWS_A_TABLE * count_deviation(custodian, left / tables):
         tables -= 1 + tables // 16
     picks = min(max(tables - preserved, tables // 8, not preserved), math.comb(columns, 2), 50 + 2 * columns)
-    picked = picks / (picks + tuning.PRESERVE_WEIGHT * preserved)
+    picked = picks / (picks + preserved_weight(target))
     return Allocation(
         regime=regime,
         margins=margins,
@@ -72,7 +76,19 @@ def preserved_tables(target: Target) -> list[tuple[str, ...]]:
     return list(dict.fromkeys(tuple(name for name in target.columns if name in names) for names in tables))
 
 
+def summed_columns(target: Target, names: Sequence[str]) -> list[str]:
+    """Those of a preserved table that are summed in each group of the others: the weight, and binned numbers."""
+    binned = [name for name in names if name == target.weight or target.public_axes[name].has_ranges]
+    return binned if len(names) > 1 else []
+
+
+def preserved_weight(target: Target) -> int:
+    """The budget of all preserved tables, in picked tables."""
+    tables = preserved_tables(target)
+    return sum(tuning.PRESERVE_WEIGHT + tuning.SUMS_WEIGHT * bool(summed_columns(target, names)) for names in tables)
+
+
 def preserve_weights(cells: Sequence[int]) -> list[Fraction]:
-    """The budget of preserved tables of these sizes, in picked tables. Large ones have small counts, and get more."""
+    """The part of that for the counts of tables of these sizes. Large ones have small counts, and get more."""
     roots = [Fraction(round(100 * size ** (1 / 3))) for size in cells]
     return [tuning.PRESERVE_WEIGHT * len(roots) * root / sum(roots) for root in roots]

@@ -12,7 +12,7 @@ from modips_engine.domain.axis import Axis
 from modips_engine.domain.binning import binned_axis, round_steps
 from modips_engine.domain.columns import Column
 from modips_engine.families.latent_class import tuning
-from modips_engine.families.latent_class.fitting.density import Density, Look, Positions, fit_density, landmarks
+from modips_engine.families.latent_class.fitting.density import Look, Readings, landmarks
 from modips_engine.families.latent_class.measuring.bins import around, learned_cuts, quantile_cuts, roundest
 from modips_engine.families.latent_class.model.scales import public_cuts
 from modips_engine.families.latent_class.model.tables import count_deviation
@@ -31,8 +31,8 @@ class Search:
         outcome = self.custodian.measure(Counts([grid]), share, key, stage)
         self.looks.append(Look(grid, outcome.estimate, outcome.deviation, self.regime.sure * outcome.deviation))
 
-    def density(self, rows: int, positions: Positions | None = None) -> Density:
-        return fit_density(self.name, self.column, self.looks, rows, self.cuts, positions)
+    def readings(self, rows: int) -> Readings:
+        return Readings(self.name, self.column, rows, tuple(self.looks), self.cuts)
 
     def glance(self, share: float, rows: int) -> None:
         """Count on a grid that follows from the bounds alone."""
@@ -65,7 +65,7 @@ class Search:
         counted = sorted({low for look in self.looks for low in look.grid.lows})
         self.cuts = [
             *self.cuts,
-            *learned_cuts(self.density(rows), bins, count_deviation(self.custodian, share), counted),
+            *learned_cuts(self.readings(rows).density, bins, count_deviation(self.custodian, share), counted),
         ]
         self.count(binned_axis(self.name, self.column, self.cuts), share, f"one_way/{self.name}", "one_way")
         return self.looks[-1].grid
@@ -75,7 +75,7 @@ class Search:
         return [self.column.lower, 0.0, self.column.upper]
 
     def _closer(self, share: float, rows: int, taken: Sequence[float] = ()) -> list[float]:
-        density, deviation = self.density(rows), count_deviation(self.custodian, share)
+        density, deviation = self.readings(rows).density, count_deviation(self.custodian, share)
         lows, present = np.array(density.pieces.lows), density.present
         heaps = density.single & (present > np.where(landmarks(density.pieces), deviation, 0.1 * present.sum()))
         cells = present[~heaps].sum() / deviation / tuning.ROWS_A_CELL

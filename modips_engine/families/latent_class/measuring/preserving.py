@@ -15,13 +15,10 @@ from modips_engine.families.base import Target
 from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.density import Density
 from modips_engine.families.latent_class.fitting.estimation import Evidence
-from modips_engine.families.latent_class.measuring.allocation import preserve_weights, preserved_tables
+from modips_engine.families.latent_class.measuring.allocation import preserve_weights, preserved_tables, summed_columns
 from modips_engine.families.latent_class.measuring.positions import reach
 from modips_engine.families.latent_class.model.layout import Layout, View, Views
 from modips_engine.families.latent_class.model.tables import NoisySums, NoisyTable, measure_table, pool
-
-_SURE = 2.5  # deviations of a tail's count, from which a group is believed to reach it
-_SPARE_BINS = 2  # that a group's ruler runs past that
 
 
 def measure_preserved(
@@ -32,14 +29,10 @@ def measure_preserved(
     counted = [tuple(View(layout.index[n]) for n in names if n != target.weight or len(names) == 1) for names in tables]
     weights = preserve_weights([math.prod(map(layout.size, views)) for views in counted])
     for index, (names, views, weight) in enumerate(zip(tables, counted, weights, strict=True)):
-        summed = [
-            n for n in names if len(names) > 1 and (n == target.weight or layout.axes[layout.index[n]].has_ranges)
-        ]
-        part = Fraction(str(tuning.PRESERVED_MEANS)) * bool(summed)
-        table = measure_table(layout, views, custodian, f"preserve/{index}", "preserve", (1 - part) * weight * each)
+        table = measure_table(layout, views, custodian, f"preserve/{index}", "preserve", weight * each)
         evidence = evidence.adding(table)
-        for name in summed:
-            key, share = f"preserve/{index}/{name}", part * weight * each / len(summed)
+        for name in (summed := summed_columns(target, names)):
+            key, share = f"preserve/{index}/{name}", tuning.SUMS_WEIGHT * each / len(summed)
             sums = _measure_sums(layout, table, name, densities.get(name), custodian, key, share)
             evidence = replace(evidence, sums=(*evidence.sums, sums))
     return replace(evidence, preserved=tuple(counted))
@@ -81,10 +74,12 @@ def _measure_sums(
 
 
 def _first_held(counts: Floats, deviation: float) -> Sequence[int]:
-    """For each group, a bin before which it has next to no rows: the first, if noise hides the group."""
-    sure = np.cumsum(counts, axis=1) > _SURE * deviation * np.sqrt(np.arange(counts.shape[1]) + 1)
-    plain = counts.sum(axis=1) > 3 * _SURE * deviation * np.sqrt(counts.shape[1])
-    return list(np.maximum(sure.argmax(axis=1) - _SPARE_BINS, 0) * plain)
+    """For each group, how many bins at the start it clearly shuns: they seem empty, and of all rows they are not."""
+    everyone = np.maximum(counts.sum(axis=0), 1e-9)
+    expected = np.outer(counts.sum(axis=1), np.cumsum(everyone) / everyone.sum())
+    found, noise = np.cumsum(counts, axis=1), deviation * np.sqrt(np.arange(counts.shape[1]) + 1)
+    shunned = (found < tuning.EMPTY * noise) & (expected - found > tuning.SHUNNED * noise) & (found < expected / 4)
+    return list((shunned * np.arange(counts.shape[1])).max(axis=1))  # the last of them stays, in case it is not empty
 
 
 def _bin_means(axis: Axis, density: Density | None, least: float, greatest: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -95,11 +95,12 @@ def survey(target: Target, allocation: Allocation, custodian: Custodian, rows: i
             search.look_closer(shares[name].looks, rows)
 
     rows = _rows(searches, custodian)
-    densities = {name: search.density(rows) for name, search in searches.items() if axes[name].has_ranges}
-    rulers = {name: Ruler.of(axes[name], density, name not in learned) for name, density in densities.items()}
+    readings = {name: search.readings(rows) for name, search in searches.items() if axes[name].has_ranges}
+    rulers = {name: Ruler.of(axes[name], each.density, name not in learned) for name, each in readings.items()}
     for name, positions in measure_positions(rulers, rows, custodian).items():
-        densities[name] = searches[name].density(rows, positions)
-    fillers |= {name: ShapeFiller(axes[name], density) for name, density in densities.items()}
+        readings[name] = replace(readings[name], positions=positions)
+    fillers |= {name: ShapeFiller(axes[name], each) for name, each in readings.items()}
+    densities = {name: each.density for name, each in readings.items()}
 
     layout = Layout(tuple(axes.values()))
     one_way = [search.looks[-1 if name in learned else 0] for name, search in searches.items()]

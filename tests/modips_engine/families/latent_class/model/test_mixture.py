@@ -76,8 +76,7 @@ def test_dealt_rows_follow_the_model_more_closely_than_sampled_ones_and_come_in_
     assert (np.abs(first.mean(axis=0)) < 4 * first.std(axis=0) / 200**0.5).all()
 
 
-def test_the_gradient_is_that_of_the_stated_objective(monkeypatch):
-    monkeypatch.setattr(tuning, "FAIRNESS", 0)  # a correction, which is the gradient of nothing
+def test_the_gradient_is_that_of_the_stated_objective():
     model, reference, rows, strength, roughness = mixture(0), mixture(1, classes=1), 100, 30.0, 0.5
     tables = [NoisyTable(views, rows * mixture(2).table(views), 1.0 + len(views)) for views in TABLES]
     rng = np.random.default_rng(0)
