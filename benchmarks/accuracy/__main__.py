@@ -1,7 +1,7 @@
 """Run the engine, and its peers if asked, on the tables of some specs.
 
-The error is the mean total variation distance over all three-way tables, on the spec's own bins, between the source
-and the sets stacked. Results are printed, and added to `accuracy.jsonl` in the output folder for `plot`.
+The error is the mean total variation distance over all three-way tables between the source and the sets stacked, on the
+cells of `scoring.scored_axes`. Results are printed, and added to `accuracy.jsonl` in the output folder for `plot`.
 """
 
 import argparse
@@ -11,14 +11,16 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.accuracy.cases import CHANGES, arguments, source_of
-from benchmarks.accuracy.scoring import distance
+from benchmarks.accuracy.scoring import distance, scored_axes
 from modips_io.spec import load_spec
 
 
@@ -35,13 +37,15 @@ def peers_python(folder: Path) -> str:
 
 def measure(path: Path, method: str, case: str, runs: int, options: argparse.Namespace) -> dict[str, Any]:
     spec = load_spec(path)
-    source, axes, settings = source_of(spec), spec.design.target.public_axes, arguments(spec, case)
-    real, sizes = np.array([a.codes(source[name]) for name, a in axes.items()]), [a.size for a in axes.values()]
+    source, settings = source_of(spec), arguments(spec, case)
+    axes = scored_axes(source, spec.columns)
+    real, sizes = np.array([axis.codes(source[axis.name]) for axis in axes]), [axis.size for axis in axes]
+    pairs = list(combinations(range(len(axes)), 2))
     command = [sys.executable, "-m", "benchmarks.accuracy.engine", str(path), case]
     if method != "modips":
         command = [options.python, str(Path(__file__).with_name("peer.py")), method]
         command += [str(settings[key]) for key in ("epsilon", "delta", "sets")]
-    errors, seconds, megabytes = [], [], []
+    errors, seconds, megabytes, others = [], [], [], defaultdict(list)
     for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
             np.savez(Path(folder, "source.npz"), codes=real, sizes=sizes)
@@ -52,6 +56,9 @@ def measure(path: Path, method: str, case: str, runs: int, options: argparse.Nam
                 raise SystemExit(f"{method} failed on {path}")
             result = np.load(Path(folder, "result.npz"))
             errors.append(distance(real, result["codes"], sizes))
+            others["2-way"].append(distance(real, result["codes"], sizes, pairs))
+            for figure in set(result) - {"codes", "seconds"}:
+                others[figure].append(float(result[figure]))
             seconds.append(float(result["seconds"]))
             megabytes.append(usage.ru_maxrss / 1024)
             if options.scorer and method == "modips":
@@ -63,8 +70,11 @@ def measure(path: Path, method: str, case: str, runs: int, options: argparse.Nam
         f"{runs})  {row['cpu_seconds']:7.1f} CPU s  {row['peak_mb']:5.0f} MB",
         flush=True,
     )
+    others["independent"] = [distance(real, np.random.default_rng(0).permuted(np.tile(real, 5), axis=1), sizes, pairs)]
+    means = ", ".join(f"{figure} {np.mean(values):.4f}" for figure, values in sorted(others.items()))
+    print(f"  {means}; worst 2-way over median {max(others['2-way']) / np.median(others['2-way']):.2f}", flush=True)
     with (options.out / "accuracy.jsonl").open("a") as results:
-        print(json.dumps(row), file=results)
+        print(json.dumps(row | others), file=results)
     return row
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy.cases import arguments, source_of
+from benchmarks.accuracy.scoring import number_errors, scored_axes
 from modips_engine import synthesize
 from modips_engine.boundary.encoding.encoder import encode
 from modips_engine.domain.decoding import to_frame
@@ -20,15 +21,16 @@ from modips_io.spec import load_spec
 def main(path: str, changes: str, folder: str) -> None:
     spec = load_spec(Path(path))
     settings = arguments(spec, changes)
-    frame = to_frame(source_of(spec), spec.columns)
+    frame = to_frame(source := source_of(spec), spec.columns)
     start = time.process_time()
-    sets = synthesize(frame, **settings).sets
+    result = synthesize(frame, **settings)
     seconds = time.process_time() - start
-    for index, table in enumerate(sets):
+    for index, table in enumerate(result.sets):
         table.to_parquet(Path(folder, f"set-{index}.parquet"))
-    pooled = encode(pd.concat(sets), spec.columns)
-    codes = [axis.codes(pooled[name]) for name, axis in spec.design.target.public_axes.items()]
-    np.savez(Path(folder, "result.npz"), codes=codes, seconds=seconds)
+    pooled = encode(pd.concat(result.sets), spec.columns)
+    codes = [axis.codes(pooled[axis.name]) for axis in scored_axes(source, spec.columns)]
+    figures = number_errors(source, pooled, spec.columns) | {"published": result.utility.get("two_way", np.nan)}
+    np.savez(Path(folder, "result.npz"), codes=codes, seconds=seconds, **figures)
 
 
 if __name__ == "__main__":
