@@ -26,13 +26,13 @@ PRESERVED = 0.25  # the part of the model's variance that remains in the shares 
 
 _INTERCEPTS = ("Intercept", "const")  # as statsmodels and `modips analyze` name it
 
-# Each kind's `scale` is a multiple of the squared ratio of a distance to a sample's, plus one of the tails' weight.
-_SHARE_SCALE, _MEAN_SCALE, _COEFFICIENT_SCALE = 0.73, 0.9, 1.1
-_HARMLESS = 0.8  # of that ratio is no error in a share: a smooth model leaves out the source's sampling noise
-_TAILS = 6.0  # a long tail moves a mean, but holds too few rows to move a distance
-_SHRINKAGE = 3.3  # a tight relation loses a part of itself: so many times the distance
-_STRAY_ROWS = 3.5  # a small cell gains or loses a few rows whatever its size: so many times the ratio
-_PURE = 2.0  # pure DP buys fewer tables, so the same mean distance hides more errors that are large
+# Each kind's `scale` is a multiple of the squared ratio of a distance to a sample's.
+_SHARE_SCALE, _MEAN_SCALE, _COEFFICIENT_SCALE = 0.66, 0.8, 1.1
+_HARMLESS = 0.5  # of that square is no error: a smooth model leaves out the source's sampling noise
+_MEAN_TAILS, _COEFFICIENT_TAILS = 2.5, 3.8  # a long tail moves these, but holds too few rows to move a distance
+_SHRINKAGE = 2.7  # a tight relation loses a part of itself: so many times the distance
+_STRAY_ROWS = 3.2  # a small cell gains or loses a few rows whatever its size: so many times the ratio
+_PURE = 2.5  # pure DP buys fewer tables, so the same mean distance hides more errors that are large
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,15 @@ def factors_from(distances: Mapping[int, Distance], rows: int, tails: float, pur
     main, widest, least = distances.get(2, distances[max(distances)]), distances[max(distances)], 0.0
     if margins := distances.get(1):
         least = (max(margins.value - 2 * margins.noise, 0) / margins.sampling) ** 2
-    cells, sums = max(main.squared_ratio, least), max((main.squared_ratio + widest.squared_ratio) / 2, least)
-    shrinkage = _SHRINKAGE * main.sampling * math.sqrt(main.squared_ratio)
+    cells, sums = (
+        max(max(ratio, least) - _HARMLESS, 0)
+        for ratio in (main.squared_ratio, (main.squared_ratio + widest.squared_ratio) / 2)
+    )
+    shrinkage = _SHRINKAGE * main.sampling * math.sqrt(max(main.squared_ratio - _HARMLESS, 0))
     factors = {
-        "share": Factors(_SHARE_SCALE * max(cells - _HARMLESS, 0), floor=_STRAY_ROWS * max(cells, 1) ** 0.5 / rows),
-        "mean": Factors(_MEAN_SCALE * sums + _TAILS * tails),
-        "coefficient": Factors(_COEFFICIENT_SCALE * sums + _TAILS * tails, shrinkage),
+        "share": Factors(_SHARE_SCALE * cells, floor=_STRAY_ROWS * math.sqrt(1 + cells) / rows),
+        "mean": Factors(_MEAN_SCALE * sums + _MEAN_TAILS * tails * (1 + sums)),
+        "coefficient": Factors(_COEFFICIENT_SCALE * sums + _COEFFICIENT_TAILS * tails * (1 + sums), shrinkage),
     }
     return {kind: each.times(_PURE if pure else 1) for kind, each in factors.items()}
 
