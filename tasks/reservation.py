@@ -28,7 +28,10 @@ def tracked_ledger() -> Iterator[Ledger]:
 
 @contextmanager
 def reserved(ledger: Ledger, spec: Spec, data: Confidential, store: Store, again: bool) -> Iterator[Run]:
-    """Reserves the whole cost, or takes over the same release from an earlier run."""
+    """Reserves the whole cost, or takes over the same release from an earlier run.
+
+    A store that takes no writes stops the run here, and the reservation is given back.
+    """
     population = spec.budget.population
     with ExitStack() as stack:
         try:
@@ -45,6 +48,8 @@ def reserved(ledger: Ledger, spec: Spec, data: Confidential, store: Store, again
         except CapReached as refusal:
             announce("budget.cap-reached", spec.name, population=population, message=str(refusal))
             raise
+        if not (run.reused or spec.publish.hold):  # whoever approves a held release may have other keys
+            store.check_writable(spec.name)
         for warning in run.warnings:
             warn(warning)
         if run.near_cap:
