@@ -1,7 +1,7 @@
 """`modips verify`"""
 
 from modips_cli.arguments import AsJson, ReleaseLocation
-from modips_cli.console import out, print_json
+from modips_cli.console import err, out, print_json
 from modips_engine.errors import OutputError
 
 
@@ -12,7 +12,9 @@ def verify(
     """Check every file of a published release against its manifest."""
     from modips_io.release import verification
 
-    differences = verification.verify(release)
+    differences = verification.verify(
+        release, lambda: err.print("This place cannot be listed, so files that the manifest omits were not looked for.")
+    )
     if as_json:
         print_json({"verified": not differences, "differences": differences})
     if differences:

@@ -3,16 +3,20 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable
 
 from modips_engine.errors import InputError, OutputError, ServiceError
 from modips_io.release.locating import locate
 from modips_io.release.manifest import MANIFEST, Manifest
 from modips_io.release.publishing import LATEST
-from modips_io.store import Store, open_store
+from modips_io.store import Denied, Readable, open_for_reading
 
 
-def verify(location: str | os.PathLike[str]) -> list[str]:
-    """Every difference between a release and its manifest. InputError if there is no release there."""
+def verify(location: str | os.PathLike[str], on_unlisted: Callable[[], None] = lambda: None) -> list[str]:
+    """Every difference between a release and its manifest. InputError if there is no release there.
+
+    `on_unlisted` is called if the place cannot be listed, so that files which were added to it go unseen.
+    """
     store, text = locate(location)
     try:
         manifest = Manifest.parse(text)
@@ -20,10 +24,18 @@ def verify(location: str | os.PathLike[str]) -> list[str]:
         return [str(damage)]
     differences = []
     for name, entry in manifest.files.items():
-        if (found := store.sha256(name)) != entry.sha256:
-            differences.append(f"{name} {'is missing' if found is None else 'does not have the listed SHA-256'}.")
+        try:
+            if (found := store.sha256(name)) != entry.sha256:
+                differences.append(f"{name} {'is missing' if found is None else 'does not have the listed SHA-256'}.")
+        except Denied:
+            differences.append(f"{name} is missing, or access to it is denied.")
+    try:
+        present = store.keys()
+    except Denied:
+        present = []
+        on_unlisted()
     known = {MANIFEST, *manifest.files}
-    strays = [key for key in store.keys() if key not in known and not _is_hidden(key)]  # noqa: SIM118 - not a dict
+    strays = [key for key in present if key not in known and not _is_hidden(key)]
     differences += [f"{key!r} is not listed in the manifest." for key in strays]
     if _pinned_hash(store, manifest) not in (None, hashlib.sha256(text).hexdigest()):
         differences.append(f"{MANIFEST} does not have the SHA-256 that {LATEST} gives it.")
@@ -35,13 +47,13 @@ def _is_hidden(key: str) -> bool:
     return any(part.startswith(".") for part in key.split("/"))
 
 
-def _pinned_hash(store: Store, manifest: Manifest) -> str | None:
+def _pinned_hash(store: Readable, manifest: Manifest) -> str | None:
     """The manifest's own hash, if the release lies where it was published and is the latest there."""
     parent, _, folder = store.location.replace(os.sep, "/").rpartition("/")
     if folder != manifest.release_id:
         return None
     try:
-        latest = json.loads(open_store(parent).read(LATEST) or "{}")
+        latest = json.loads(open_for_reading(parent).read(LATEST) or "{}")
         return str(latest["manifest_sha256"]) if latest["release_id"] == manifest.release_id else None
     except (InputError, ServiceError, ValueError, LookupError, TypeError):
         return None  # a reader may have been given this release alone

@@ -3,15 +3,25 @@
 import hashlib
 import io
 import json
+import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from modips_engine.errors import InputError, OutputError
+from modips_engine.errors import InputError, OutputError, ServiceError
 
 Content = Path | bytes
 Change = Callable[[bytes | None], bytes | None]
+
+
+class Denied(ServiceError):
+    """Where listing is denied, a file that is absent gets this answer too."""
+
+
+class KeysRefused(Denied):
+    """The store does not know the keys, or they have expired."""
 
 
 class Readable(Protocol):
@@ -48,6 +58,14 @@ class Store(Readable, Protocol):
 
     def update(self, key: str, change: Change) -> None:
         """Replace a small file by `change` of its content, with no other writer in between. None leaves it."""
+
+
+def patience() -> float:
+    """How many seconds to wait for a store's answer."""
+    timeout = os.environ.get("MODIPS_S3_TIMEOUT") or "30"
+    if not re.fullmatch(r"\d*\.?\d+", timeout) or float(timeout) == 0:
+        raise InputError("MODIPS_S3_TIMEOUT must be a positive number of seconds.")
+    return float(timeout)
 
 
 def checked_key(key: str) -> str:

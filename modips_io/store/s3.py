@@ -33,13 +33,14 @@ def split_s3_url(url: str) -> tuple[str, str]:
 
 
 class S3Store:
-    def __init__(self, bucket: str, prefix: str, couriers: Couriers | None = None) -> None:
-        self._bucket, self._couriers, self._conditions = bucket, couriers, Conditions()
+    def __init__(self, bucket: str, prefix: str, couriers: Couriers | None = None, signed: bool = True) -> None:
+        self._bucket, self._couriers, self._signed = bucket, couriers, signed
+        self._conditions = Conditions()
         self._prefix = "".join(f"{checked_key(part)}/" for part in prefix.split("/") if part)
 
     def helped_by(self, couriers: Couriers) -> "S3Store":
         """The same store, with others to send the parts of large files. Only this process completes an upload."""
-        return S3Store(self._bucket, self._prefix, couriers)
+        return S3Store(self._bucket, self._prefix, couriers, self._signed)
 
     @property
     def location(self) -> str:
@@ -120,7 +121,7 @@ class S3Store:
     @cached_property
     def _client(self) -> Any:
         try:
-            return s3_client()
+            return s3_client(self._signed)
         except InputError:
             raise
         except ValueError:

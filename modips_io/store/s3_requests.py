@@ -2,28 +2,34 @@
 
 import base64
 import hashlib
-import os
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from modips_engine.errors import InputError, ServiceError
-from modips_io.store.base import Content, open_content
+from modips_engine.errors import ServiceError
+from modips_io.store.base import Content, Denied, KeysRefused, open_content, patience
+
+# By the store's code for an error, or botocore's name for one.
+_DENIALS = dict.fromkeys(["AccessDenied", "401", "403", "NoCredentialsError"], Denied) | dict.fromkeys(
+    [
+        *("InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "InvalidToken", "PartialCredentialsError"),
+        *("CredentialRetrievalError", "TokenRetrievalError", "SSOTokenLoadError", "UnauthorizedSSOTokenError"),
+    ],
+    KeysRefused,
+)
 
 
-def s3_client() -> Any:
+def s3_client(signed: bool = True) -> Any:
     """A client under the usual AWS settings, which gives up on a dead store in a minute or two."""
     import boto3
+    from botocore import UNSIGNED
     from botocore.config import Config
 
-    timeout = os.environ.get("MODIPS_S3_TIMEOUT") or "30"
-    if not re.fullmatch(r"\d*\.?\d+", timeout) or float(timeout) == 0:
-        raise InputError("MODIPS_S3_TIMEOUT must be a positive number of seconds.")
     config = Config(
-        connect_timeout=min(float(timeout), 10),
-        read_timeout=float(timeout),
+        connect_timeout=min(patience(), 10),
+        read_timeout=patience(),
+        signature_version=None if signed else UNSIGNED,
         retries={"mode": "standard"},
         request_checksum_calculation="when_required",
         response_checksum_validation="when_required",
@@ -39,7 +45,7 @@ def reporting(url: str) -> Iterator[None]:
         yield
     except (BotoCoreError, ClientError) as error:
         kind = error.response["Error"].get("Code") if isinstance(error, ClientError) else type(error).__name__
-        raise ServiceError(
+        raise _DENIALS.get(kind, ServiceError)(
             f"The store failed at {url} ({kind}). Check that the bucket exists and that the AWS endpoint and "
             "keys are right, then run the same command again: nothing is lost, and nothing is paid for twice."
         ) from None
