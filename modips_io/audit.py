@@ -43,7 +43,7 @@ def audit(ledger: Ledger, destinations: Sequence[str] = (), rebuild: bool = Fals
             history = ledger.history()
             found = differences(client, history)
             if rebuild:
-                synchronize(client, history, rebuild=True)
+                findings.unchecked += synchronize(client, history, rebuild=True)
                 before, found = found, differences(client, history)
                 findings.mended = [difference for difference in before if difference not in found]
             findings.differences += found

@@ -16,7 +16,8 @@ def ui(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any fre
     from modips_io.tracking.syncing import synchronize
 
     with open_ledger() as ledger, connected(ledger) as client:
-        synchronize(client, ledger.history())
+        for gap in synchronize(client, ledger.history()):
+            err.print(gap)
         links = view_links(client)
 
     def show(address: str) -> None:

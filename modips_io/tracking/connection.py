@@ -34,6 +34,8 @@ def connected(ledger: Ledger) -> Iterator[Any]:
 
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     uri = tracking_uri()
+    if uri.startswith("databricks") and not experiment_prefix().startswith("/"):
+        raise ServiceError("Databricks names experiments by path: set MODIPS_MLFLOW_PREFIX, say to /Shared/modips-.")
     unlock = wait_for_lock(ledger.book.database, "tracking", _TURN)
     if unlock is None:
         raise ServiceError("MLflow is busy with another command.")
@@ -48,10 +50,17 @@ def connected(ledger: Ledger) -> Iterator[Any]:
         raise
     except Exception as error:
         place = "MLFLOW_TRACKING_URI" if os.environ.get("MLFLOW_TRACKING_URI") else mlflow_database()
-        kind = getattr(error, "error_code", type(error).__name__)
-        raise ServiceError(f"MLflow at {place} failed or cannot be reached ({kind}).") from None
+        raise ServiceError(f"MLflow at {place} failed or cannot be reached ({kind_of(error)}).") from None
     finally:
         unlock()
+
+
+def kind_of(error: Exception) -> str:
+    return str(getattr(error, "error_code", type(error).__name__))
+
+
+def experiment_prefix() -> str:
+    return os.environ.get("MODIPS_MLFLOW_PREFIX", "")
 
 
 def artifact_root() -> Path | None:

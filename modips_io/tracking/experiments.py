@@ -8,7 +8,7 @@ from uuid import uuid4
 from modips_engine.assessment import FIGURES
 from modips_io.ledger.accounting import Standing, plain
 from modips_io.ledger.history import History
-from modips_io.tracking.connection import artifact_root
+from modips_io.tracking.connection import artifact_root, experiment_prefix
 from modips_io.tracking.runs import KEY, literal
 
 _POPULATION = "modips.population"
@@ -16,18 +16,20 @@ _VIEW = "spending"
 _ALL = 3  # MLflow's ViewType: deleted ones too
 
 
-def prepare_experiment(client: Any, history: History, population: str) -> str:
-    """The experiment's id, with its description and its saved view up to date."""
-    experiment = client.get_experiment_by_name(population)
+def prepare_experiment(client: Any, history: History, population: str) -> str | None:
+    """The experiment's id, with its description and its saved view up to date. None if others have all its names."""
+    found = {name: client.get_experiment_by_name(name) for name in _names(population)}
+    experiment = next((each for each in found.values() if each and _population_of(each) == population), None)
     if experiment is None:
+        if (free := next((name for name, each in found.items() if each is None), None)) is None:
+            return None
         root = artifact_root()
         artifacts = (root / uuid4().hex).as_uri() if root else None
-        experiment = client.get_experiment(client.create_experiment(population, artifacts))
+        experiment = client.get_experiment(client.create_experiment(free, artifacts, {_POPULATION: population}))
     experiment_id = str(experiment.experiment_id)
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment_id)
     tags = {
-        _POPULATION: population,
         "mlflow.experimentKind": "custom_model_development",
         "mlflow.note.content": _description(history, population, experiment_id),
         f"mlflow.sharedViewState.{_VIEW}": _saved_view(),
@@ -46,18 +48,30 @@ def view_link(experiment_id: str) -> str:
 
 def view_links(client: Any) -> dict[str, str]:
     experiments = _pages(client.search_experiments, order_by=["name"])
-    return {each.name: view_link(each.experiment_id) for each in experiments if _POPULATION in each.tags}
+    return {population: view_link(each.experiment_id) for each in experiments if (population := _population_of(each))}
 
 
 def stored_runs(client: Any) -> dict[tuple[str, str], list[Any]]:
     """Our runs, deleted ones too, by population and key."""
     runs: dict[tuple[str, str], list[Any]] = {}
     for experiment in _pages(client.search_experiments, view_type=_ALL):
-        if _POPULATION in experiment.tags:
+        if population := _population_of(experiment):
             for run in _pages(client.search_runs, experiment_ids=[experiment.experiment_id], run_view_type=_ALL):
                 if KEY in run.data.tags:
-                    runs.setdefault((experiment.name, run.data.tags[KEY]), []).append(run)
+                    runs.setdefault((population, run.data.tags[KEY]), []).append(run)
     return runs
+
+
+def _names(population: str) -> tuple[str, str]:
+    """The second is for when someone else has an experiment of the first."""
+    name = experiment_prefix() + population
+    return name, f"{name} (modips)"
+
+
+def _population_of(experiment: Any) -> str | None:
+    """None unless the experiment is ours. One under another prefix belongs to another ledger."""
+    population: str | None = experiment.tags.get(_POPULATION)
+    return population if population and experiment.name in _names(population) else None
 
 
 def _pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:

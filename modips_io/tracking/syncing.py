@@ -11,29 +11,36 @@ from modips_engine.errors import ModipsError
 from modips_io.ledger import Ledger
 from modips_io.ledger.history import History
 from modips_io.store import open_store
-from modips_io.tracking.connection import connected
+from modips_io.tracking.connection import connected, kind_of
 from modips_io.tracking.experiments import prepare_experiment, stored_runs, view_link
 from modips_io.tracking.runs import ANCHOR, TrackedRun, expected_runs, is_anchored, literal
 
 _DIGEST = "modips.digest"  # written last: a run that has it is whole
+_FAILED_UPLOADS = 3  # after which the rest wait for the next command, as each may have taken a time-out
 
 
 def track(ledger: Ledger) -> str | None:
     """Write the runs that MLflow lacks or has out of date. An outage loses nothing, and gives a warning."""
     try:
         with connected(ledger) as client:
-            synchronize(client, ledger.history())
+            gaps = synchronize(client, ledger.history())
     except ModipsError as error:
-        return f"{error} Nothing is lost: the next release, or `modips audit --rebuild`, fills MLflow in."
-    return None
+        gaps = [str(error)]
+    remedy = "Nothing is lost: the next release, or `modips audit --rebuild`, fills MLflow in."
+    return " ".join([*gaps, remedy]) if gaps else None
 
 
-def synchronize(client: Any, history: History, rebuild: bool = False) -> None:
-    """Runs that were edited or deleted, or that contradict the ledger, are evidence: only `rebuild` replaces them."""
+def synchronize(client: Any, history: History, rebuild: bool = False) -> list[str]:
+    """Returns what could not be written, which holds nothing else up.
+
+    Runs that were edited or deleted, or that contradict the ledger, are evidence: only `rebuild` replaces them.
+    """
     populations = sorted({charge.terms.population for charge in history.charges})
     experiments = {population: prepare_experiment(client, history, population) for population in populations}
-    stored = stored_runs(client)
+    stored, written = stored_runs(client), []
     for run in expected_runs(history):
+        if (experiment_id := experiments[run.population]) is None:
+            continue
         copies = stored.get((run.population, run.key), [])
         active = _active(copies)
         if rebuild and _run_differences(history, run, copies):
@@ -45,7 +52,13 @@ def synchronize(client: Any, history: History, rebuild: bool = False) -> None:
         for old in active:
             if old is not target:
                 client.delete_run(old.info.run_id)
-        _write(client, experiments[run.population], run, target)
+        written.append((_write(client, experiment_id, run, target), run))
+    taken = [
+        f"MLflow has others' experiments under the names for population '{population}'. Set MODIPS_MLFLOW_PREFIX."
+        for population in populations
+        if experiments[population] is None
+    ]
+    return taken + _complete(client, written)
 
 
 def differences(client: Any, history: History) -> list[str]:
@@ -110,7 +123,7 @@ def _agree(ours: object, theirs: object) -> bool:
     return ours == theirs
 
 
-def _write(client: Any, experiment_id: str, run: TrackedRun, old: Any) -> None:
+def _write(client: Any, experiment_id: str, run: TrackedRun, old: Any) -> str:
     from mlflow.entities import Metric, Param, RunTag
 
     if old is None:
@@ -129,8 +142,21 @@ def _write(client: Any, experiment_id: str, run: TrackedRun, old: Any) -> None:
         client.delete_tag(run_id, "reason")
     client.update_run(run_id, name=run.name)
     client.set_terminated(run_id, run.status, int(run.ended.timestamp() * 1000))
-    if run.publication is None or _attach(client, run_id, *run.publication):
+    return str(run_id)
+
+
+def _complete(client: Any, written: list[tuple[str, TrackedRun]]) -> list[str]:
+    """Artifacts can have a store of their own, which fails by itself. So they come last, and the newest first."""
+    failures: list[str] = []
+    for run_id, run in reversed(written):
+        try:
+            if run.publication and (len(failures) >= _FAILED_UPLOADS or not _attach(client, run_id, *run.publication)):
+                continue
+        except Exception as error:
+            failures.append(f"MLflow has the run of release {run.key}, but did not take its files ({kind_of(error)}).")
+            continue
         client.set_tag(run_id, _DIGEST, run.digest, synchronous=True)
+    return failures
 
 
 def _attach(client: Any, run_id: str, location: str, manifest: str) -> bool:

@@ -2,13 +2,16 @@ import json
 import os
 import socket
 from decimal import Decimal
+from pathlib import Path
+from urllib.request import url2pathname
 
 import pytest
 
 from modips_engine.errors import ServiceError
-from modips_io.ledger import CapReached
+from modips_io.ledger import CapReached, open_ledger
 from modips_io.tracking import track
-from modips_io.tracking.experiments import prepare_experiment
+from modips_io.tracking.experiments import prepare_experiment, view_links
+from modips_io.tracking.syncing import differences
 from tests.support.ledger import begin, outcome, publish_real, spec, spend, table
 from tests.support.postgres import free_port
 
@@ -106,3 +109,61 @@ def test_a_reason_stays_text_in_the_experiments_description(ledger, mlflow_store
     ledger.set_cap("people", Decimal(2), None, "![x](y) <b>")
     experiment = mlflow_store.get_experiment(prepare_experiment(mlflow_store, ledger.history(), "people"))
     assert r"\!\[x\]\(y\) \<b\>" in experiment.tags["mlflow.note.content"]
+
+
+def test_a_run_whose_files_cannot_be_stored_holds_up_no_other_and_gets_them_later(ledger, mlflow_store):
+    def files():
+        return [len(mlflow_store.list_artifacts(run.info.run_id)) for run in runs(mlflow_store)]
+
+    with pytest.raises(ServiceError), begin(ledger, spec()) as run:
+        run.commit(outcome())
+        raise ServiceError("the store is down")
+    track(ledger)
+    obstacle = Path(url2pathname(runs(mlflow_store)[0].info.artifact_uri.removeprefix("file://"))).parent
+    obstacle.parent.mkdir(parents=True, exist_ok=True)
+    obstacle.touch()
+    first, _ = (spend(ledger, spec(), table(seed)) for seed in range(2))
+    assert f"release {first.release_id}, but did not take its files" in track(ledger)
+    assert [run.info.status for run in runs(mlflow_store)] == ["FINISHED"] * 2
+    obstacle.unlink()
+    assert files() == [0, 1]
+    assert (track(ledger), files()) == (None, [1, 1])
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+def test_an_experiment_of_someone_else_is_left_as_it_is(ledger, mlflow_store, deleted):
+    theirs = mlflow_store.create_experiment("people", tags={"mlflow.note.content": "Churn models"})
+    if deleted:
+        mlflow_store.delete_experiment(theirs)
+    before = dict(mlflow_store.get_experiment(theirs))
+    for seed in range(2):
+        spend(ledger, spec(), table(seed))
+        assert track(ledger) is None
+    assert dict(mlflow_store.get_experiment(theirs)) == before
+    assert len(runs(mlflow_store, "people (modips)")) == 2
+    assert differences(mlflow_store, ledger.history()) == []
+
+
+def test_a_population_with_no_free_name_holds_up_no_other(ledger, mlflow_store):
+    for name in ("people", "people (modips)"):
+        mlflow_store.create_experiment(name)
+    spend(ledger, spec())
+    spend(ledger, spec(population="firms", name="register"), table(1))
+    assert "MODIPS_MLFLOW_PREFIX" in track(ledger)
+    assert (len(runs(mlflow_store)), len(runs(mlflow_store, "firms"))) == (0, 1)
+
+
+def test_ledgers_with_different_prefixes_share_a_server_and_a_population_name(mlflow_store, tmp_path):
+    for team in ("a", "b"):
+        os.environ.update(MODIPS_MLFLOW_PREFIX=f"/Shared/{team}/", MODIPS_LEDGER_URL=f"sqlite:///{tmp_path}/{team}.db")
+        with open_ledger() as ledger:
+            spend(ledger, spec(), to=tmp_path / team)
+            assert (track(ledger), differences(mlflow_store, ledger.history())) == (None, [])
+        assert len(runs(mlflow_store, f"/Shared/{team}/people")) == 1
+        assert list(view_links(mlflow_store)) == ["people"]
+
+
+def test_databricks_is_not_asked_without_a_path_for_the_experiments(ledger, monkeypatch):
+    monkeypatch.setattr("mlflow.MlflowClient", None)
+    os.environ["MLFLOW_TRACKING_URI"] = "databricks"
+    assert "set MODIPS_MLFLOW_PREFIX" in track(ledger)
