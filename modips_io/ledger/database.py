@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -29,9 +30,16 @@ _KNOWN_FAILURES = (
     "closed the connection",
     "read-only",
     "too many",
+    "unsupported startup parameter",
 )
-# The server notices within a minute that a client's machine has gone, and frees its locks.
-_KEEPALIVES = "-c tcp_keepalives_idle=30 -c tcp_keepalives_interval=10 -c tcp_keepalives_count=3"
+# With the keepalives, the server notices within a minute that a client's machine has gone, and frees its locks.
+# They are set by a statement, as PgBouncer refuses them at start-up. What the URL's own `options` set is left alone.
+_SESSION_SETTINGS = f"""
+    SELECT set_config(name, wanted, false)
+    FROM (VALUES ('tcp_keepalives_idle', '30'), ('tcp_keepalives_interval', '10'), ('tcp_keepalives_count', '3'),
+                 ('lock_timeout', '{_PATIENCE}s')) AS ours (name, wanted)
+    JOIN pg_settings USING (name) WHERE source <> 'client'
+"""
 
 
 class Database:
@@ -42,12 +50,13 @@ class Database:
         if self.path:
             arguments: dict[str, object] = {"timeout": _PATIENCE, "isolation_level": None}
         else:
-            options = f"{_KEEPALIVES} -c lock_timeout={_PATIENCE}s {url.query.get('options', '')}"
-            arguments = {"connect_timeout": url.query.get("connect_timeout", 20), "options": options}
+            arguments = {"connect_timeout": url.query.get("connect_timeout", 20)}
         try:
             self.engine = sa.create_engine(url, connect_args=arguments, hide_parameters=True, pool_pre_ping=True)
         except ImportError:
             raise InputError("A PostgreSQL ledger needs its driver: install `modips[postgres]`.") from None
+        if not self.path:
+            sa.event.listen(self.engine, "connect", _set_up_session)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -74,6 +83,8 @@ class Database:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 if not self.path.exists():
                     self.path.touch(mode=0o600)
+        else:
+            self._require_own_sessions()
         with self.reading() as connection:
             found = _format(connection)
         if found > FORMAT:
@@ -86,6 +97,17 @@ class Database:
             with _MIGRATING, self.writing() as connection:
                 settings.attributes["connection"] = connection
                 command.upgrade(settings, "head")
+
+    def _require_own_sessions(self) -> None:
+        """Two connections in one session would share its locks. A busy pool can slip past this check."""
+        with self.reading() as first, self.reading() as second:
+            connections = [each.execution_options(isolation_level="AUTOCOMMIT") for each in (first, second)]
+            ours, others = (each.scalar(sa.select(sa.func.pg_backend_pid())) for each in connections)
+        if ours == others:
+            raise InputError(
+                "MODIPS_LEDGER_URL names a pool that shares sessions, where a run cannot hold its lock. "
+                "Use `pool_mode = session`, or connect to PostgreSQL directly."
+            )
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -120,6 +142,11 @@ def ledger_url() -> sa.URL:
         "MODIPS_LEDGER_URL must be postgresql://USER:PASSWORD@HOST/DATABASE, with special characters percent-encoded, "
         "or sqlite:////ABSOLUTE/PATH."
     )
+
+
+def _set_up_session(connection: Any, _: object) -> None:
+    connection.execute(_SESSION_SETTINGS)
+    connection.commit()
 
 
 def _format(connection: sa.Connection) -> int:

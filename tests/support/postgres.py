@@ -9,6 +9,7 @@ import tempfile
 import uuid
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -67,3 +68,36 @@ def postgres_url(postgres_server):
     with psycopg.connect(f"{postgres_server}/postgres", autocommit=True) as connection:
         connection.execute(f"CREATE DATABASE {name}")
     return f"{postgres_server}/{name}"
+
+
+@contextmanager
+def running_pgbouncer(url, mode):
+    """The URL of the same database, through a pool in this mode."""
+    from tests.support.prefect import eventually
+
+    if not (program := shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer")):
+        pytest.fail("These tests need PgBouncer: install the `pgbouncer` package.")
+    direct, port = urlsplit(url), free_port()
+    with tempfile.TemporaryDirectory(prefix="modips-pgbouncer-", dir="/tmp") as scratch:
+        Path(scratch, "users").write_text(f'"{direct.username}" "{direct.password}"\n')
+        Path(scratch, "pool.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={direct.port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\n"
+            f"listen_port = {port}\nunix_socket_dir =\nauth_type = scram-sha-256\nauth_file = users\n"
+            f"pool_mode = {mode}\n"
+        )
+        user = {"user": "nobody", "extra_groups": []} if os.geteuid() == 0 else {}
+        if user:
+            shutil.chown(scratch, "nobody")
+        pool = subprocess.Popen([program, "--quiet", "pool.ini"], cwd=scratch, **user)
+
+        def listening():
+            assert pool.poll() is None
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", port)) == 0
+
+        try:
+            eventually(listening)
+            yield url.replace(f":{direct.port}/", f":{port}/")
+        finally:
+            pool.kill()
+            pool.wait()
