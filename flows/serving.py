@@ -11,11 +11,11 @@ from prefect.client.schemas import FlowRun
 from prefect.events import DeploymentEventTrigger
 from prefect.logging import get_logger
 from prefect.runner import Runner
-from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from flows.missed import cancel_missed_ticks, retry_after_outage
 from flows.release import release
+from flows.ticks import ticks
 from flows.watching import watching
 from modips_io.spec import Spec
 from tasks.events import SOURCE_CHANGED, resource_id
@@ -39,14 +39,12 @@ def serve(specs: Mapping[Path, Spec], settle: float) -> None:
 async def _deploy(runner: Runner, path: Path, spec: Spec, settle: float) -> UUID:
     """Every deployment listens for the event, so that an outside system can send it in place of the watcher."""
     schedule, parameters = spec.schedule, {"spec_path": str(path), "settle": settle}
-    ticks = []
-    if schedule.cron:
-        ticks.append(Cron(schedule.cron, timezone=schedule.timezone, parameters={"again": schedule.always}))
+    schedules = [ticks(schedule.cron, schedule.timezone, {"again": schedule.always})] if schedule.cron else []
     arrival = DeploymentEventTrigger(expect={SOURCE_CHANGED}, match={"prefect.resource.id": resource_id(spec.name)})
     return await runner.aadd_flow(
         served(spec.name),
         name=spec.name,
-        schedules=ticks,
+        schedules=schedules,
         paused=False,
         triggers=[arrival],
         parameters=parameters,
