@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 BIN := .venv/bin
 
-.PHONY: demo test test-services lint
+.PHONY: demo test test-services test-lowest lint
 
 demo: .venv/.synced
 	$(BIN)/modips demo
@@ -12,6 +12,13 @@ test: .venv/.synced
 
 test-services: .venv/.synced
 	$(BIN)/pytest -m services
+
+# The oldest version that pyproject.toml allows of each direct dependency, in an environment of its own.
+LOWEST ?= .tools/lowest
+test-lowest: | $(UV)
+	$(UV) venv --clear --python $(PYTHON) $(LOWEST)
+	$(UV) pip install --python $(LOWEST) --resolution lowest-direct --compile-bytecode --editable . --group dev
+	$(LOWEST)/bin/pytest $(TESTS)
 
 lint: .venv/.synced
 	$(BIN)/ruff check .
