@@ -23,7 +23,7 @@ from modips_engine.inference.model_error import Kind
 from modips_io.release.locating import locate
 from modips_io.release.manifest import MEASUREMENTS, Manifest
 from modips_io.release.sets import read_batches, to_table
-from modips_io.store import Store
+from modips_io.store import Readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +35,7 @@ class Release:
 
     location: str
     manifest: Manifest = field(repr=False)
-    _store: Store = field(repr=False)
+    _store: Readable = field(repr=False)
 
     @cached_property
     def sets(self) -> list["pd.DataFrame"]:
@@ -66,7 +66,7 @@ class Release:
 
 
 def load_release(location: str | os.PathLike[str]) -> Release:
-    """Open a release in a folder or at an s3:// URL. The folder of its name stands for its latest release."""
+    """Open a release in a folder, or at an s3:// or https:// URL. The folder of its name stands for the latest."""
     store, text = locate(location)
     return Release(store.location, Manifest.parse(text), store)
 

@@ -140,7 +140,7 @@ def test_an_unreachable_store_exits_5_and_the_release_is_paid_for_once(tmp_path,
     assert spent() == 0  # the store is asked for latest.json before anything is spent
 
     def refuse_uploads(environ, start_response):
-        if environ["REQUEST_METHOD"] == "PUT":
+        if environ["REQUEST_METHOD"] == "PUT" and environ["PATH_INFO"].endswith(".parquet"):
             start_response("503 Service Unavailable", [("Content-Length", "0")])
             return [b""]
         return None
