@@ -29,7 +29,9 @@ def main(path: str, changes: str, folder: str) -> None:
         table.to_parquet(Path(folder, f"set-{index}.parquet"))
     pooled = encode(pd.concat(result.sets), spec.columns)
     codes = [axis.codes(pooled[axis.name]) for axis in scored_axes(source, spec.columns)]
-    figures = number_errors(source, pooled, spec.columns) | {"published": result.utility.get("two_way", np.nan)}
+    figures = number_errors(source, pooled, spec.columns) | {
+        "published": result.utility.get("two_way_distance", np.nan)
+    }
     np.savez(Path(folder, "result.npz"), codes=codes, seconds=seconds, **figures)
 
 

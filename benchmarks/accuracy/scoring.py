@@ -16,7 +16,7 @@ _STRONG = 0.3  # of a rank correlation
 
 
 def scored_axes(source: Table, columns: Mapping[str, Column]) -> list[Axis]:
-    """Levels, declared bins and short ranges as they are. Any other number is cut after each of the source's octiles."""
+    """Levels, declared bins and short ranges as they are. Any other number is cut after the source's octiles."""
     axes = []
     for name, column in columns.items():
         axis = public_axis(name, column)
