@@ -26,19 +26,22 @@ class _QuietValidator(Validator):  # type: ignore[misc]
 class Suite:
     """Each expectation's `description` says what is wrong if it fails.
 
-    It runs with no data context, which would write Data Docs to a temp folder and hash the rows. Only each
-    expectation's success is kept: a full result quotes cells.
+    It runs with no data context, which would write Data Docs to a temp folder and hash the rows. Of
+    confidential rows only each expectation's success may be kept: a fuller result quotes cells.
     """
 
     def __init__(self, expectations: Sequence[Any]) -> None:
         self._configurations = [expectation.configuration for expectation in expectations]
 
-    def failures(self, frame: Any) -> list[str]:
-        """Empties the frame: the validator is a reference cycle, which would hold it until the next collection."""
+    def results(self, frame: Any, result_format: str = "BOOLEAN_ONLY") -> list[Any]:
         engine = PandasExecutionEngine()
         validator = _QuietValidator(engine, batches=[Batch(data=PandasBatchData(engine, frame))])
-        options = {"result_format": "BOOLEAN_ONLY", "catch_exceptions": False}
-        results = validator.graph_validate(self._configurations, options)
+        options = {"result_format": result_format, "catch_exceptions": False}
+        return list(validator.graph_validate(self._configurations, options))
+
+    def failures(self, frame: Any) -> list[str]:
+        """Empties the frame: the validator is a reference cycle, which would hold it until the next collection."""
+        results = self.results(frame)
         for name in list(frame.columns):
             del frame[name]
         return list(dict.fromkeys(result.expectation_config.description for result in results if not result.success))

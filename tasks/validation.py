@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from expectations.output import check_sets, first_rows
+from expectations.published import record_checks
 from modips_engine import stages
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Progress
@@ -22,7 +23,7 @@ def validate(
     run: Run,
     workers: Workers,
 ) -> None:
-    """Runs the output suite, measures utility under DP, and tests `accept`. Only the last is ever repeated."""
+    """Runs the output suite, measures utility under DP, and tests `accept` and `expectations`, which may change."""
     utility, faults = run.release.utility or {}, []
     if not utility:
         try:
@@ -32,8 +33,11 @@ def validate(
             faults = str(failure).splitlines()
         else:
             utility = stages.utility(scored, counts, sets.rows, accounts).flat()
-    remedy = "Please report this as a bug." if faults else "Loosen `accept` and run the command again, at no cost."
-    faults = faults or missed_thresholds(spec, utility)
+    remedy = "Please report this as a bug."
+    if not faults:
+        missed = missed_thresholds(spec, utility)
+        faults = missed or record_checks(spec.expectations, sets)
+        remedy = f"Loosen `{'accept' if missed else 'expectations'}` and run the command again, at no cost."
     run.record_validation(utility, faults)
     if faults:
         fate = "was published before, and stays" if run.release.publications else "was not published"

@@ -13,6 +13,7 @@ from modips_engine.errors import OutputError
 from modips_engine.inference.model_error import PRESERVED
 from modips_engine.inference.noisy_counts import measured_tables
 from modips_io.release.about import About
+from modips_io.release.checks import check_files, summary
 from modips_io.release.datapackage import datapackage
 from modips_io.release.descriptions import ColumnDescription
 from modips_io.release.files import sha256, write_text
@@ -100,11 +101,12 @@ def assemble(
     )
     manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, write_scripts(folder, manifest))})
     if not (folder / REPORT).exists():
-        write_text(
-            folder / REPORT, render_report(manifest, tables, staged.axes, staged.counts, outcomes, staged.tables())
-        )
+        checks = summary(folder, staged.sets)
+        page = render_report(manifest, tables, staged.axes, staged.counts, outcomes, staged.tables(), checks)
+        write_text(folder / REPORT, page)
     write_text(folder / DATAPACKAGE, datapackage(manifest))
-    manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, [REPORT, DATAPACKAGE])})
+    last = _entries(folder, [*check_files(folder), REPORT, DATAPACKAGE])
+    manifest = manifest.model_copy(update={"files": manifest.files | last})
     write_text(folder / MANIFEST, manifest.to_json())
     return manifest
 

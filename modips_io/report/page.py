@@ -10,6 +10,7 @@ from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.table import Table
 from modips_engine.inference.noisy_counts import TableNoise
 from modips_io.release.about import About
+from modips_io.release.checks import Checks
 from modips_io.release.manifest import Manifest
 from modips_io.report import analysis, wording
 from modips_io.report.charts import column_charts
@@ -24,6 +25,7 @@ def render_report(
     counts: Mapping[str, Floats],
     outcomes: Sequence[Outcome],
     sets: Iterable[Table] = (),
+    checks: Checks | None = None,
 ) -> str:
     """`counts` are those of each column's cells in an average set, and `sets` are batches of the synthetic rows.
 
@@ -38,6 +40,7 @@ def render_report(
         titles={one.name: one.label or one.name for one in manifest.columns},
         relations=strongest_relations(manifest, axes, counts, sets),
         charts=column_charts(manifest.domain, axes, tables, counts),
+        checks=checks,
         **analysis.context(manifest, outcomes),
     )
 

@@ -14,6 +14,7 @@ from modips_engine.errors import InputError
 from modips_engine.settings import Settings
 from modips_io.release.about import About
 from modips_io.release.formats.limits import OutputFormat, format_faults
+from modips_io.spec.expectations import OwnExpectation
 from modips_io.spec.source import SourceSettings
 
 MAX_COLUMNS = 2000
@@ -97,6 +98,7 @@ class Spec(Design):
     source: SourceSettings
     budget: Budget
     accept: dict[Figure, Annotated[float, Field(ge=0, le=1)]] = Field({}, description="The most that may be published.")
+    expectations: tuple[OwnExpectation, ...] = Field((), description="What each set must meet. They are published.")
     publish: Publish = Field(default_factory=Publish)
     schedule: Schedule = Field(default_factory=Schedule)
     about: About | None = None
@@ -146,5 +148,9 @@ class Spec(Design):
         for way, figure in enumerate(get_args(Figure), start=1):
             if figure in self.accept and way > len(self.columns):
                 yield f"accept.{figure}: needs at least {way} columns; remove it"
+        for index, expectation in enumerate(self.expectations):
+            for name in expectation.columns:
+                if name not in list(self.published.columns):
+                    yield f"expectations.{index}: the sets have no column {name!r}"
         if self.source.url and self.schedule.on_new_data:
             yield "schedule.on_new_data: watches files, not a database; use `cron`, or send the event yourself"

@@ -42,6 +42,12 @@ def _scalar(text: str, path: KeyPath, root: Node) -> Any:
         case ("derived", name, "levels", _) | ("derived", name, "levels", _, int()) if text not in _NULLS:
             of = root.at("derived", name, "of")
             return _choice(text, of and root.at("columns", str(of.content), "type"))
+        case ("expectations", _, "kwargs", str(key), *_) if key.startswith("column") and key != "column_index":
+            return text
+        case ("expectations", _, "kwargs", "value_set", _):
+            return _BOOLEANS.get(text, as_level(text))
+        case ("expectations", _, "kwargs", *_):
+            return _BOOLEANS.get(text, _value(text))
     return _value(text)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from modips_engine.errors import ModipsError
 from modips_io.ledger import Ledger
 from modips_io.ledger.history import History
+from modips_io.release.checks import CHECKS, OUTPUT_RESULTS
 from modips_io.store import open_store
 from modips_io.tracking.connection import connected, kind_of
 from modips_io.tracking.experiments import prepare_experiment, stored_runs, view_link
@@ -160,15 +161,17 @@ def _complete(client: Any, written: list[tuple[str, TrackedRun]]) -> list[str]:
 
 
 def _attach(client: Any, run_id: str, location: str, manifest: str) -> bool:
-    """The manifest, and the report if the store has it unchanged. False if the store is to be asked again."""
+    """The manifest, and the report and checks that the store has unchanged. False if it is to be asked again."""
     client.log_text(run_id, manifest, "manifest.json")
+    listed = json.loads(manifest).get("files", {})
     try:
-        report = open_store(location).read("report.html")
+        store = open_store(location)
+        found = {name: store.read(name) for name in listed if name == "report.html" or name.startswith(f"{CHECKS}/")}
     except ModipsError:
         return False
-    listed = json.loads(manifest).get("files", {}).get("report.html", {}).get("sha256")
-    if report is not None and hashlib.sha256(report).hexdigest() == listed:
-        client.log_text(run_id, report.decode(), "report.html")
+    for name, content in found.items():
+        if content is not None and hashlib.sha256(content).hexdigest() == listed[name].get("sha256"):
+            client.log_text(run_id, content.decode(), name)
     return True
 
 
@@ -177,6 +180,8 @@ def _note(run: TrackedRun, experiment_id: str, run_id: str) -> str:
     if run.publication:
         artifacts = f"#/experiments/{experiment_id}/runs/{run_id}/artifacts"
         links += [f"[Manifest]({artifacts}/manifest.json)", f"[Report]({artifacts}/report.html)"]
+        if OUTPUT_RESULTS in run.publication[1]:
+            links.append(f"[Expectations]({artifacts}/{OUTPUT_RESULTS})")
     if (flow_run := run.tags.get("prefect_run", "")).startswith(("http://", "https://")):
         links.append(f"[Prefect run](<{flow_run}>)")
     reason = [literal(run.tags["reason"][:1000])] if "reason" in run.tags else []
