@@ -80,7 +80,7 @@ MANY_LEVELS, LEVEL_GROUPS = 64, 24  # more levels make every table too thin, so 
 BINS, MOST_BINS = 12.5, 24  # at the reference signal, and at any. Finer relations are kept by trading within bins
 FIRST_LOOK = 0.33  # of a number's looks: the first has only to find the bulk
 DECLARED_LOOKS = 0.35  # of a column with declared bins: only their insides are unknown
-SCALE_MEAN = 0.25  # of a short scale: its sum gives the mean with a third of the variance that its counts do
+SCALE_MEAN = 0.3  # of a short scale: its sum gives the mean with a third of the variance that its counts do
 ROWS_A_CELL = 6.0  # a look's cells hold this many deviations. Smoothing makes up for more noise than a table could
 MOST_CELLS_A_LOOK = 64  # more would slow the density's fit, and add nothing that an analyst sees
 TAIL_ROWS, TAIL_BIN_ROWS = 1.5, 4.0  # deviations in the last cell of a look's tail, and in the last bin of the model's
@@ -107,7 +107,7 @@ BOLDNESS = 1.6  # between sets a thin tail's mass varies by at most this many ti
 # Moments
 CLIP = 0.8  # a row's scores are cut to this part of their mean squared length. The bias is undone; the noise can't be
 CONTRAST = 2.0  # weighs a contrast so that an even yes-or-no column counts as a rank does
-EXTREMES = 0.7  # the weight of the one score for how far to the ends of a scale a person answers
+EXTREMES = 0.85  # the weight of the one score for how far to the ends of a scale a person answers
 BENDS, BENDS_NOISE = 0.5, 0.018  # the weight of a number's distance from its middle, where the noise is below this
 WHITENING_NOISE = 0.04  # with less noise on a correlation, a first round can show which relations are tight
 FIRST_MOMENTS = 0.4  # that round's part

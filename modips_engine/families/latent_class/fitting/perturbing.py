@@ -66,3 +66,13 @@ class Perturbing:
             noisy = moments.mixing @ sums @ moments.mixing.T + noise + noise.swapaxes(1, 2)
             found.append([replace(moments, sums=each) for each in noisy])
         return found
+
+
+def recentred(models: Sequence[Mixture], pooled: Mixture) -> list[Mixture]:
+    """The perturbations average to nothing, but a fit is not linear in them. Rake the mean margins back."""
+    wanted, found = pooled.shares @ pooled.weights, list(models)
+    for _ in range(3):
+        mean = np.mean([model.shares @ model.weights for model in found], axis=0)
+        factors = ((wanted + 1e-9) / (mean + 1e-9))[:, None]
+        found = [Mixture.of(model.layout, model.shares * factors, model.weights) for model in found]
+    return found

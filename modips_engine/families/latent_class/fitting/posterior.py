@@ -15,7 +15,7 @@ from modips_engine.families.base import Draw, Progress, Target
 from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.estimation import Evidence, estimate
 from modips_engine.families.latent_class.fitting.fit import fit
-from modips_engine.families.latent_class.fitting.perturbing import Perturbing
+from modips_engine.families.latent_class.fitting.perturbing import Perturbing, recentred
 from modips_engine.families.latent_class.fitting.spread import Spread
 from modips_engine.families.latent_class.model.layout import View
 from modips_engine.families.latent_class.model.mixture import Mixture
@@ -94,7 +94,7 @@ class NoisyStatistics:
             for model in threads.map(refit, Perturbing(self.evidence, pooled, spread).goals()):
                 models.append(model)
                 progress(0.5 + 0.5 * len(models) / spread.draws)
-        return models
+        return recentred(models, pooled)
 
 
 @dataclass(frozen=True)
