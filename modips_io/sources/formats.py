@@ -1,11 +1,13 @@
 """Which format a file is in, and who reads it."""
 
+import re
 from dataclasses import replace
 from pathlib import PurePosixPath
 
 from modips_engine.errors import InputError
 from modips_io.sources.packing import Content
 from modips_io.sources.parts import EMPTY, Part, Request
+from modips_io.sources.text import starts_with_a_row
 from modips_io.spec.source import Format
 
 _SIGNATURES: dict[bytes, Format] = {
@@ -20,6 +22,8 @@ _SIGNATURES: dict[bytes, Format] = {
     b"\0" * 12 + b"\xc2\xea\x81\x60": "sas7bdat",
     b"HEADER RECORD*******LIB": "xpt",
 }
+# A portable file is plain text, which a cell could spell. So its mark counts only in a first line that is no row.
+_PORTABLE = re.compile(rb"[^\r\n]{40}ASCII SPSS PORT FILE")
 _SUFFIXES: dict[str, Format] = {
     ".parquet": "parquet",
     ".feather": "feather",
@@ -73,7 +77,7 @@ def format_of(content: Content, request: Request) -> Format:
     if not start:
         raise InputError(EMPTY)
     signed = next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None)
-    signed = "spss" if start[40:60] == b"ASCII SPSS PORT FILE" else signed
+    signed = "spss" if _PORTABLE.match(start) and not starts_with_a_row(request) else signed
     suffix = PurePosixPath(content.name.lower().removesuffix(".gz")).suffix
     text: Format = "fixed" if request.settings.positions else "csv"
     return request.settings.format or signed or _SUFFIXES.get(suffix, text)

@@ -36,7 +36,7 @@ def open_text(opener: Opener, request: Request) -> Iterator[IO[str]]:
         start = stream.peek(256)[:256]  # type: ignore[attr-defined]
         marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
         stated = request.settings.encoding
-        if marked and stated and _starts_with_a_row(request) and codecs.lookup(stated).name[:5] != marked[:5]:
+        if marked and stated and starts_with_a_row(request) and codecs.lookup(stated).name[:5] != marked[:5]:
             raise InputError("starts with the byte-order mark of another encoding; correct `source.encoding`")
         encoding = marked or stated or _unmarked_utf16(start)
         errors = "surrogateescape" if encoding in (None, "utf-8-sig") else "strict"
@@ -47,7 +47,7 @@ def open_text(opener: Opener, request: Request) -> Iterator[IO[str]]:
             raise InputError(f"is not {encoding} text throughout, or is cut short; check `source.encoding`") from None
 
 
-def _starts_with_a_row(request: Request) -> bool:
+def starts_with_a_row(request: Request) -> bool:
     """Then the bytes from which the encoding is told are one person's."""
     return bool(request.settings.names or request.settings.positions) and not request.settings.skip_rows
 
@@ -68,7 +68,7 @@ def read_line(stream: IO[str]) -> str:
 def read_block(stream: IO[str], request: Request) -> str:
     """Many whole lines. The file's last may lack its newline."""
     text = (stream.read(BLOCK_CHARACTERS) + read_line(stream)).removesuffix("\x1a")
-    if _starts_with_a_row(request) and _misread(text, getattr(stream, "encoding", "")):
+    if starts_with_a_row(request) and _misread(text, getattr(stream, "encoding", "")):
         raise InputError("its line ends do not fit its encoding; check `source.encoding`, and end its last line too")
     return text
 

@@ -117,3 +117,9 @@ def test_a_portable_file_is_known_by_its_content_and_must_be_whole(tmp_path):
     content = (tmp_path / saved(tmp_path, "por", [float(x) for x in range(200)])).read_bytes()
     assert read(tmp_path, gzip.compress(content), {"x": NUMBER}, path="export.txt") == [(x,) for x in range(200)]
     assert "cut short" in refusal(tmp_path, content[:-200], {"x": NUMBER}, path="data.por")
+
+
+@pytest.mark.parametrize(("header", "keys"), [("note,x\n", {}), ("", {"names": ["note", "x"]})])
+def test_a_cell_cannot_make_a_text_file_a_portable_one(tmp_path, header, keys):
+    content = header.ljust(40, "a") + "ASCII SPSS PORT FILE,1\nb,2\n"
+    assert read(tmp_path, content, {"x": NUMBER}, **keys) == [(1,), (2,)]
