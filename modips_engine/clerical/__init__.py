@@ -1,1 +1,1 @@
-"""What the boundary uses, but the guarantee does not rest on. None of it is given a row or a query's answer."""
+"""What the boundary uses, but gives no row to. docs/architecture.md lists the little that it is trusted with."""
