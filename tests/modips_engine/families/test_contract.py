@@ -12,7 +12,11 @@ from scipy import stats
 from modips_engine import stages
 from modips_engine.boundary.encoding.encoder import encode
 from modips_engine.boundary.privacy.journal import Outcome
+from modips_engine.boundary.rows import Confidential
+from modips_engine.design import Design
 from modips_engine.domain.decoding import to_frame
+from modips_engine.domain.table import Table
+from modips_engine.families.base import unwatched
 from modips_engine.simulation import MemoryJournal
 from tests.support.families import CASES, population, run
 from tests.support.replay import UNIT
@@ -96,6 +100,17 @@ def test_a_restart_keeps_what_was_committed_and_pays_once(case):
     assert design.privacy.cost * 0.9 <= sum(outcome.cost for outcome in resumed) <= design.privacy.cost
     description = json.loads(json.dumps(stages.describe(design, resumed)))
     assert len(description["selected"]) == design.sets
+
+
+def test_a_restart_measures_the_same_coarse_table_of_two_columns_with_many_bins():
+    values = np.random.default_rng(0).normal(25, 6, (6000, 2)).cumsum(axis=1)
+    column = {"type": "continuous", "min": 0, "max": 100, "bins": list(range(101))}
+    design = Design.model_validate({"columns": {"a": column, "b": column}, "privacy": {"epsilon": 1, "delta": 1e-9}})
+    rows, journal, counts = Confidential(Table({"a": values[:, 0], "b": values[:, 1]})), MemoryJournal(), []
+    for seed in range(3):
+        stages.select_model(design, stages.open_accounts(design, rows, journal), np.random.default_rng(seed), unwatched)
+        counts.append(len(journal.outcomes()))
+    assert counts == counts[:1] * 3
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))

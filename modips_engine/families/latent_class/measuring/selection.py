@@ -51,6 +51,8 @@ def select_tables(
     progress: Progress,
 ) -> Evidence:
     layout, model = evidence.layout, None
+    if not quota.selection:  # no pick will be committed, so a restart must come to the same coarse views by itself
+        rng = np.random.default_rng(0)
     custodian.expect(tables_to_expect(layout))
     tables_a_round = min(tuning.TABLES_A_ROUND, max(1, len(layout.axes) // 3))
     rounds = min(math.ceil(quota.shares.picks / tables_a_round), tuning.MOST_ROUNDS)
