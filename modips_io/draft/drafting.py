@@ -16,7 +16,7 @@ from modips_io.draft.choosing import choose
 from modips_io.draft.codebooks.codebook import Codebook
 from modips_io.draft.declared import Declared, declared_by
 from modips_io.draft.profile import profile_source
-from modips_io.draft.proposal import Proposal
+from modips_io.draft.proposal import Proposal, joined
 from modips_io.draft.proposing import propose
 from modips_io.draft.writing import spec_text
 from modips_io.sources.opening import open_request
@@ -54,6 +54,7 @@ def draft_spec(
     progress: Callable[[float], None],
     columns: Sequence[str] = (),
     codebook: Codebook | None = None,
+    guessed_footer: int = 0,
 ) -> Draft:
     """`hints` are keys of `source`. The draft names its source as seen from `folder`, where it is to be kept."""
     source, stated, entries = _open(location, hints, codebook)
@@ -68,8 +69,7 @@ def draft_spec(
     if "skip_footer" not in hints and len(source.parts) == 1 and first.part.may_have_footer:
         last = list(zip(*(one.last for one in profiles.values()), strict=False))
         if footer := layout.footer_rows(last, [one.counts for one in profiles.values()]):
-            again = draft_spec(location, {**hints, "skip_footer": footer}, folder, progress, columns, codebook)
-            return replace(again, footer=footer)
+            return draft_spec(location, {**hints, "skip_footer": footer}, folder, progress, columns, codebook, footer)
 
     proposals = [
         propose(profiles[name], wanted=wanted)
@@ -79,6 +79,8 @@ def draft_spec(
     ]
     proposals = list({proposal.name: proposal for proposal in proposals}.values())
     proposals = [_unclashed(one, proposals) for one in proposals]
+    if guessed_footer:
+        proposals = _with_mark(proposals, "`source.skip_footer`")
     if "positions" in stated:
         stated["positions"] = {name: span for name, span in stated["positions"].items() if name in chosen}
     settled = {key: value for key, value in first.part.settled.items() if value}
@@ -88,7 +90,7 @@ def draft_spec(
         spec_text(name_for(location), keys, proposals),
         proposals,
         rows=max((one.filled + one.empty for one in profiles.values()), default=0),
-        footer=0,
+        footer=guessed_footer,
         undescribed=[one.name for one in proposals if codebook and one.keys and one.name not in described],
     )
 
@@ -110,6 +112,12 @@ def _open(
     entries = (table or codebook.table_for(PurePosixPath(first.title).name, header)).entries_for(header)
     fixed = "positions" in given
     return source, stated, {name: one if fixed else replace(one, span=None) for name, one in entries.items()}
+
+
+def _with_mark(proposals: Sequence[Proposal], mark: str) -> list[Proposal]:
+    """Only columns take marks, so the first that is drafted bears one for a key of `source`."""
+    first = next((one for one in proposals if one.keys), None)
+    return [replace(one, note=joined(filter(None, [mark, one.note]))) if one is first else one for one in proposals]
 
 
 def _unclashed(proposal: Proposal, proposals: Sequence[Proposal]) -> Proposal:

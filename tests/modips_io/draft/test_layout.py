@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.support.cli import modips
-from tests.support.drafts import drafted
+from tests.support.drafts import columns_of, drafted
 
 TABLE = pd.DataFrame({"who": [f"P{n}" for n in range(40)], "pay": [n % 13 + 0.5 for n in range(40)]})
 
@@ -27,7 +27,8 @@ def test_a_file_of_one_column_is_not(content):
 def test_a_total_is_not_taken_for_a_person(file, save):
     below = pd.DataFrame({"who": [None, "Total", "Source: the register"], "pay": [None, 254, None]})
     save(pd.concat([TABLE, below]), file, index=False)
-    _, shown, spec = drafted(file, "--columns", "pay")
+    text, shown, spec = drafted(file, "--columns", "pay")
+    assert "`source.skip_footer`" in columns_of(text)["pay"]["review"]
     assert (spec.source.skip_footer, spec.columns["pay"].max, "like a total" in shown) == (2, 20, True)
     assert modips("check", "reviewed.yaml", "--json").json["rows"] == len(TABLE)
 
