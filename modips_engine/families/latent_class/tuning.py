@@ -52,7 +52,9 @@ PURE = Regime(
 # The split of the budget
 ROW_COUNT = 0.003  # a rough count only sizes the model
 MARGINS = 0.5  # the most for single columns, whose errors are half of a small table's
-UNBINNED = 0.9  # the knee is this much later if all are numbers without bins, whose shapes no picked table shows
+# Numbers without bins have shapes to find and, as a rule, tight relations. In a table of nothing else, margins and
+# moments keep their shares up to this much more signal, and more tables are picked.
+UNBINNED = 0.9
 LEAST_MARGINS = 0.04  # in a large table the picked tables give the margins, and this only starts the picks off
 LONE_MARGINS = 0.6  # of one column alone. Closer looks can add half as much again
 SEARCH_WEIGHT = 1.6  # a column whose cells must be found gets this many times the share of one whose cells are given

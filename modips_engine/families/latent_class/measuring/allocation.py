@@ -33,12 +33,13 @@ def allocate(target: Target, custodian: Custodian, rows: int) -> Allocation:
         column.numeric and not column.bins and target.public_axes[name].has_ranges
         for name, column in target.columns.items()
     )
-    knee = regime.margins_knee * (1 + tuning.UNBINNED * unbinned / columns)
+    more = 1 + tuning.UNBINNED * unbinned / columns
+    knee = regime.margins_knee * more
     margins = tuning.MARGINS / (1 + (rows / count_deviation(custodian, 1 / columns) / knee) ** 1.5)
     margins = max(margins, tuning.LEAST_MARGINS, tuning.LONE_MARGINS / columns**1.5)
 
     noise = correlation_noise(columns, count_deviation(custodian, tuning.USUAL_MOMENTS) / rows, target.privacy.pure)
-    moments = tuning.MOMENTS * min(noise / tuning.MOMENTS_KNEE, 1) ** 0.7
+    moments = tuning.MOMENTS * min(noise * more / tuning.MOMENTS_KNEE, 1) ** 0.7
     # Under pure DP only ranks are worth their price, and only while they stand out from the noise.
     ranked = (
         2 * sum(column.numeric for column in target.columns.values()) >= columns and noise < tuning.HOPELESS_MOMENTS
@@ -49,7 +50,7 @@ def allocate(target: Target, custodian: Custodian, rows: int) -> Allocation:
     moments *= columns / (columns + 2 * preserved)
 
     left = 1 - margins - moments
-    tables = round(regime.tables_a_column * columns * signal**tuning.TABLES_EXPONENT * left / 0.85)
+    tables = round(regime.tables_a_column * more**0.6 * columns * signal**tuning.TABLES_EXPONENT * left / 0.85)
     while tables > 1 and rows < tuning.ROWS_A_TABLE * count_deviation(custodian, left / tables):
         tables -= 1 + tables // 16
     picks = min(max(tables - preserved, tables // 8, not preserved), math.comb(columns, 2), 50 + 2 * columns)

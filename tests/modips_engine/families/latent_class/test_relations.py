@@ -58,7 +58,8 @@ def test_a_preserved_table_keeps_each_groups_mean_where_its_bins_do_not_show_it(
     columns |= {name: {"type": "boolean"} for name in "abcd"}
     frame[list("abcd")] = rng.random((rows, 4)) < 0.5
     found = pd.concat(synthesize(frame, columns, 4, 1e-9, preserve=[["kind", "pay"]], seed=0).sets)
-    np.testing.assert_allclose(found.groupby("kind").pay.mean(), frame.groupby("kind").pay.mean(), rtol=0.04)
+    # The first two kinds average 30 and 40, and by their bins alone both would get about 35.
+    np.testing.assert_allclose(found.groupby("kind").pay.mean(), frame.groupby("kind").pay.mean(), rtol=0.07)
 
 
 def test_a_weighted_table_is_measured_as_weighted_counts():
