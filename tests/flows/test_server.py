@@ -1,5 +1,6 @@
 """The servers that commands start for themselves."""
 
+import re
 import socket
 import sqlite3
 import stat
@@ -63,7 +64,8 @@ def test_commands_share_a_new_home_and_a_killed_one_leaves_no_server(tmp_path, h
     with ThreadPoolExecutor() as pool:
         results = list(pool.map(release, specs))
     assert [result.json["reused"] for result in results] == [False, False]
-    assert all("Traceback" not in result.stderr and "Warning" not in result.stderr for result in results)
+    for result in results:  # Python's warnings, not the command's own about these small, like tables
+        assert not re.search(r"Traceback|\wWarning", result.stderr)
     assert spent("first-people") == spent("second-people") == 1
     assert stat.S_IMODE(home.stat().st_mode) == 0o700
     with closing(sqlite3.connect(home / "prefect/prefect.db")) as database:
