@@ -51,7 +51,11 @@ def validated(design: Design, rows: int, path: Path, groups: range | None = None
     broken: dict[str, Flag] = {
         f"rules.{i}": partial(rule.broken, columns=columns) for i, rule in enumerate(design.rules)
     }
-    broken |= {f"the definition of '{name}'": partial(published.at_odds, name) for name in published.added}
+    broken |= {
+        f"the definition of '{name}'": partial(published.at_odds, name)
+        for name in published.added
+        if name != published.unit
+    }
     suite = Suite([*domain_expectations(columns), *(never(key, f"a row breaks {key}") for key in broken)])
     try:
         _raise_faults(path, _shape_faults(path, design, rows))

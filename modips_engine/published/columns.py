@@ -1,4 +1,4 @@
-"""The columns of a set: each modelled one, then the kind of its missing values; and last, the derived ones."""
+"""The columns of a set: any household's number; each modelled one with its kinds of missing value; the derived ones."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -23,6 +23,12 @@ class AddedColumn(Column):
     parts: tuple[str, ...] = ()  # the modelled columns from which it follows
     kinds_of: str | None = None  # the column whose kinds of missing value are this one's levels
     codes: tuple[Level, ...] = ()  # the spec's token for each of them
+    made_up: bool = False  # it numbers the households of a set from 1
+
+
+_NUMBER = AddedColumn.model_construct(
+    type="integer", min=1, max=2**53 - 1, label="Made-up household number, from 1 in each set", made_up=True
+)
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,10 @@ class Published:
     modelled: Mapping[str, Column]
     columns: Mapping[str, Column]
     derived: Mapping[str, Compute]
+    unit: str | None = None  # the column that numbers the households, if the sets have any
 
     @classmethod
-    def of(cls, modelled: Mapping[str, Column], derived: Mapping[str, Derived]) -> Self:
+    def of(cls, modelled: Mapping[str, Column], derived: Mapping[str, Derived], unit: str | None = None) -> Self:
         columns: dict[str, Column] = {}
         faults, computed = [], {}
         for name, column in modelled.items():
@@ -54,19 +61,26 @@ class Published:
                 columns[name] = AddedColumn.model_construct(**dict(column), derivation=definition.text, parts=parts)
             except (InputError, ValidationError) as error:
                 faults += [f"derived.{name}: {fault}" for fault in _texts(error)]
+        if unit in columns:
+            faults.append(
+                f"privacy.unit.column: with `household`, '{unit}' holds a made-up number; remove or rename the other "
+                "column of this name"
+            )
         if faults:
             raise InputError(*faults)
-        return cls(modelled, columns, computed)
+        return cls(modelled, ({unit: _NUMBER} if unit else {}) | columns, computed, unit)
 
     def rows(self, table: Table) -> Table:
-        """From rows of the modelled columns."""
+        """From rows of the modelled columns. Households are numbered by `units`, if the table has them."""
         values = dict(table.values)
         for name, column in self.modelled.items():
             if isinstance(column.missing, dict):
                 values[name], values[kinds_name(name)] = _apart(table[name], column)
         for name, compute in self.derived.items():
             values[name] = compute(Table(values))
-        return Table({name: values[name] for name in self.columns}, table.units)
+        if self.unit and table.units is not None:
+            values[self.unit] = table.units + 1.0
+        return Table({name: values[name] for name in self.columns if name in values}, table.units)
 
     def axis(self, modelled: Axis) -> Axis:
         """A model's cells, with one for all kinds of missing value. They count modelled rows and published ones."""
@@ -78,7 +92,7 @@ class Published:
         return modelled.merged([*range(present), *[present] * modelled.nullable], {present: MISSING_LABEL})
 
     def at_odds(self, name: str, table: Table) -> NDArray[np.bool_]:
-        """The published rows in which an added column does not follow from the others."""
+        """The published rows in which a derived column, or one of kinds, does not follow from the others."""
         if name in self.derived:
             found, expected = table[name], self.derived[name](table)
             return np.asarray((found != expected) & ~(np.isnan(found) & np.isnan(expected)))

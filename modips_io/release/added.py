@@ -1,5 +1,6 @@
-"""The cells and counts of the columns that the sets have beyond the model's, from the sets as they were written."""
+"""What the sets have beyond the model's columns, counted in the sets as they were written."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.binning import public_axis
 from modips_engine.domain.columns import Column
+from modips_engine.published.homes import Homes
 from modips_engine.published.ranges import as_found
 from modips_io.release.sets import read_batches, to_table
 
@@ -27,3 +29,11 @@ def surveyed(paths: Sequence[Path], name: str, column: Column) -> tuple[Column, 
         axis = public_axis(name, column)
     counts = sum(np.bincount(axis.codes(values), minlength=axis.size) for values in batches())
     return column, axis, np.asarray(counts) / len(paths)
+
+
+def household_sizes(paths: Sequence[Path], unit: str) -> list[float]:
+    """How many households of 1, 2, 3… members an average set has."""
+    counts: Counter[int] = Counter()
+    for batch in (batch for path in paths for batch in read_batches(path, [unit])):
+        counts.update(dict(enumerate(np.bincount(Homes.of(batch[unit].to_numpy()).sizes).tolist())))
+    return [counts[size] / len(paths) for size in range(1, max(counts) + 1)]

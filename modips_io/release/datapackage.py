@@ -90,6 +90,8 @@ def _field(name: str, column: Column) -> dict[str, Any]:
     field: dict[str, Any] = {"name": name} | ({"title": column.label} if column.label else {})
     labels, required = column.labels or {}, {"required": not column.nullable}
     notes = [f"Derived: {column.derivation}."] if isinstance(column, AddedColumn) and column.derivation else []
+    if isinstance(column, AddedColumn) and column.made_up:
+        notes.append("The members of a household share it. It is no real id, and links nothing between sets.")
     if column.numeric:  # the standard's `categories` would say that no other value is possible
         notes += [f"In steps of {column.step}."] if column.step else []
         notes += [f"{value}: {label}." for value, label in labels.items()]

@@ -40,6 +40,7 @@ class ColumnDescription(Record):
     parts: tuple[str, ...] = ()  # the modelled columns from which it follows
     kinds_of: str | None = None  # the column whose kinds of missing value are this one's levels
     codes: tuple[Level, ...] = ()  # the spec's token for each of those kinds
+    made_up: bool = False  # it numbers the households of a set from 1
 
     @classmethod
     def of(cls, column: Column, axis: Axis) -> Self:
@@ -58,9 +59,14 @@ class ColumnDescription(Record):
             **_added(column),
         )
 
+    @property
+    def added(self) -> bool:
+        """Whether the sets have it beyond the model's columns."""
+        return bool(self.derivation or self.kinds_of or self.made_up)
+
     def to_column(self) -> Column:
         """It is not validated again, so that no later rule for specs can refuse a published column."""
-        return (AddedColumn if self.derivation or self.kinds_of else Column).model_construct(
+        return (AddedColumn if self.added else Column).model_construct(
             type=self.type,
             levels=self.levels,
             min=self.min,
@@ -81,4 +87,5 @@ class ColumnDescription(Record):
 
 
 def _added(column: Column | ColumnDescription) -> dict[str, Any]:
-    return {key: value for key in ("derivation", "parts", "kinds_of", "codes") if (value := getattr(column, key, None))}
+    keys = ("derivation", "parts", "kinds_of", "codes", "made_up")
+    return {key: value for key in keys if (value := getattr(column, key, None))}

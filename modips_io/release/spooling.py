@@ -24,7 +24,7 @@ def raked_batches(batches: Iterable[Table], design: Design, folder: Path, warnin
         with tempfile.TemporaryFile(dir=folder) as spool:
             for batch in batches:
                 pickle.dump(batch, spool, pickle.HIGHEST_PROTOCOL)
-                held.append(Table({name: batch[name] for name in (design.weight, *design.totals)}))
+                held.append(Table({name: batch[name] for name in (design.weight, *design.totals)}, batch.units))
             whole = raked(Table.stack(held), design)
             warnings += unmet_totals([whole], design.columns, design.weight, design.totals)
             spool.seek(0)

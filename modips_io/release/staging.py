@@ -21,7 +21,7 @@ from modips_engine.errors import OutputError
 from modips_engine.families.base import Sanitized
 from modips_engine.published.columns import Published
 from modips_engine.utility import count_rows_in
-from modips_io.release.added import surveyed
+from modips_io.release.added import household_sizes, surveyed
 from modips_io.release.descriptions import ColumnDescription
 from modips_io.release.files import sha256, write_text
 from modips_io.release.sets import read_batches, set_name, to_table, write_set
@@ -37,10 +37,11 @@ class Staged:
     folder: Path
     hashes: Mapping[str, str]
     columns: Mapping[str, Column]
-    rows: int
+    rows: int  # of each set, whose last household may run beyond them
     axes: Mapping[str, Axis]
     supported: tuple[tuple[str, ...], ...]
     counts: Mapping[str, Floats]  # of each column's cells: the mean of the sets
+    sizes: tuple[float, ...] = ()  # how many households of 1, 2, 3… members: the mean of the sets
 
     @property
     def sets(self) -> tuple[str, ...]:
@@ -79,6 +80,8 @@ def stage_sets(folder: Path, published: Published, sanitized: Sanitized, sets: S
         "supported": [list(names) for names in sanitized.supported],
         "counts": {name: counts[name].tolist() for name in columns},
     }
+    if published.unit:
+        fit["sizes"] = household_sizes([folder / each for each in names], published.unit)
     write_text(folder / _FIT, json.dumps(fit))
     return _read(folder, {name: sha256(folder / name) for name in [*names, _FIT]})
 
@@ -128,6 +131,7 @@ def _read(folder: Path, hashes: Mapping[str, str]) -> Staged:
         axes={axis.name: axis for axis in axes},
         supported=tuple(map(tuple, fit["supported"])),
         counts={name: np.array(counts) for name, counts in fit["counts"].items()},
+        sizes=tuple(fit.get("sizes", ())),
     )
 
 

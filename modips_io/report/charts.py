@@ -44,11 +44,11 @@ def column_charts(
     tables: Mapping[TableNoise, Floats],
     counts: Mapping[str, Floats],
 ) -> list[Chart]:
-    """Kinds of missing value are shown in the chart of their own column."""
+    """Kinds of missing value are shown in the chart of their own column, and households in their own section."""
     return [
         _chart(axes[name], column, counts[name], column_counts(tables, name))
         for name, column in columns.items()
-        if not (isinstance(column, AddedColumn) and column.kinds_of)
+        if not (isinstance(column, AddedColumn) and not column.derivation)
     ]
 
 

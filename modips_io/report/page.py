@@ -26,10 +26,11 @@ def render_report(
     outcomes: Sequence[Outcome],
     sets: Iterable[Table] = (),
     checks: Checks | None = None,
+    sizes: Sequence[float] = (),
 ) -> str:
     """`counts` are those of each column's cells in an average set, and `sets` are batches of the synthetic rows.
 
-    Whatever came from the spec is escaped.
+    `sizes` counts an average set's households of 1, 2, 3… members. Whatever came from the spec is escaped.
     """
     return _template().render(
         manifest=manifest,
@@ -41,6 +42,7 @@ def render_report(
         relations=strongest_relations(manifest, axes, counts, sets),
         charts=column_charts(manifest.domain, axes, tables, counts),
         checks=checks,
+        sizes=sizes,
         **analysis.context(manifest, outcomes),
     )
 

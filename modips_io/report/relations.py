@@ -67,9 +67,7 @@ def strongest_relations(
 
 def _pairs(manifest: Manifest) -> list[tuple[str, str]]:
     """In a table too wide for all its pairs, those that the model measured come first."""
-    names = [
-        one.name for one in manifest.columns if not (one.derivation or one.kinds_of or one.name == manifest.weight)
-    ]
+    names = [one.name for one in manifest.columns if not (one.added or one.name == manifest.weight)]
     groups = chain(([name for name in names if name in group] for group in manifest.supported if group[1:]), [names])
     return list(dict.fromkeys(islice((pair for group in groups for pair in combinations(group, 2)), _MOST_PAIRS)))
 

@@ -3,6 +3,7 @@
 import re
 
 from modips_engine.domain.columns import Column
+from modips_engine.published.columns import AddedColumn
 from modips_io.release.manifest import Manifest
 
 # Columns of a survey's design or of a file's bookkeeping, whose mean says nothing of its people.
@@ -17,13 +18,14 @@ _WIDEST = 1000  # an amount with wider bounds often has a long tail, and its mea
 
 def example_column(manifest: Manifest) -> tuple[str, Column]:
     """One that an analyst might ask about, and whose mean or first share the release gives well."""
-    added = {one.name for one in manifest.columns if one.derivation or one.kinds_of}
+    added = {one.name for one in manifest.columns if one.added}
     preserved = {name for table in manifest.preserve for name in table}
 
     def faults(item: tuple[str, Column]) -> tuple[bool, ...]:
         name, column = item
         values = column.upper - column.lower if column.numeric else len(column.categories) - 1
         return (
+            isinstance(column, AddedColumn) and column.made_up,
             name == manifest.weight or name in added or not values,
             column.type == "date"
             or len(column.categories) > 50

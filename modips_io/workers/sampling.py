@@ -1,6 +1,7 @@
 """Sampling the sets in parts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,12 +22,26 @@ def sampled_sets(
 
     def parts(index: int) -> Iterator[Table]:
         samplers = (partial(_sample, min(part, rows - start)) for start in range(0, rows, part))
-        for table in in_order(workers, samplers, [workers.submit(partial(_same, draws[index]))]):
+        for table in _joined(in_order(workers, samplers, [workers.submit(partial(_same, draws[index]))]), rows):
             yield table
             done[index] += len(table)
-            progress(sum(done) / rows / len(draws))
+            progress(min(sum(done) / rows / len(draws), 1))
 
     return [parts(index) for index in range(len(draws))]
+
+
+def _joined(parts: Iterable[Table], rows: int) -> Iterator[Table]:
+    """Parts as one set: their households are numbered on, and the one that holds the last of the `rows` ends it."""
+    numbered = 0
+    for part in parts:
+        if rows <= 0:
+            return
+        if part.units is not None:
+            units = part.units + numbered
+            numbered = int(units[min(rows, len(part)) - 1]) + 1
+            part = replace(part, units=units).take(slice(np.searchsorted(units, numbered)))
+        rows -= len(part)
+        yield part
 
 
 # What follows runs on the workers.
@@ -38,6 +53,5 @@ def _same(draw: Draw) -> Draw:
 
 def _sample(rows: int, draw: Draw) -> Table:
     rng = np.random.default_rng()
-    return Table.stack(
-        [draw.sample(min(_ROWS_IN_CACHE, rows - start), rng) for start in range(0, rows, _ROWS_IN_CACHE)]
-    )
+    pieces = (draw.sample(min(_ROWS_IN_CACHE, rows - start), rng) for start in range(0, rows, _ROWS_IN_CACHE))
+    return Table.stack(list(_joined(pieces, rows)))

@@ -7,6 +7,7 @@ from modips_engine.errors import InputError
 from modips_io.draft.codebooks.codebook import Codebook
 from modips_io.draft.codebooks.ddi import read_ddi
 from modips_io.draft.codebooks.frictionless import read_frictionless
+from modips_io.small_files import read_capped
 from modips_io.spec.document import placed
 
 _MAX_BYTES = 256 * 2**20
@@ -28,11 +29,4 @@ def load_codebook(path: Path) -> Codebook:
 
 
 def _content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path.name} cannot be read ({error.strerror}); check its path") from None
-    if len(content) > _MAX_BYTES:
-        raise InputError(f"a codebook may be at most {_MAX_BYTES // 2**20} MB; is this the data file?")
-    return content
+    return read_capped(path, _MAX_BYTES, path.name, "a codebook")
