@@ -22,6 +22,7 @@ from modips_engine.families.base import unwatched
 from modips_engine.inference.combining import Pooled
 from modips_engine.inference.model_error import Combiner, Factors, Kind
 from modips_engine.raking import raked, unmet_totals
+from modips_engine.reference import Reference, reference_faults
 from modips_engine.simulation import MemoryJournal, SeededNoise
 from modips_engine.utility import count_rows_in
 
@@ -71,6 +72,8 @@ def synthesize(
     selection: Keys | None = None,
     derived: Mapping[str, Keys] | None = None,
     totals: Mapping[str, Mapping[Any, float]] | None = None,
+    household: Keys | None = None,
+    reference: pd.DataFrame | None = None,
 ) -> Synthesis:
     """Make differentially private synthetic copies of `frame`. The arguments are the release spec's keys.
 
@@ -84,14 +87,15 @@ def synthesize(
     privacy = {"epsilon": epsilon, "delta": delta, "neighbours": neighbours, "unit": unit}
     keys = {"columns": columns, "privacy": privacy, "sets": sets, "nested": nested, "preserve": preserve}
     optional = {"model": model, "selection": selection, "rules": rules, "weight": weight}
-    optional |= {"derived": derived, "totals": totals}
+    optional |= {"derived": derived, "totals": totals, "household": household}
     design = _design(_plain(keys | {key: value for key, value in optional.items() if value is not None}))
 
-    data = Confidential(encode(frame, design.columns, design.privacy.unit))
+    known = None if reference is None else _reference(reference, frame, design)
+    data = Confidential(encode(frame, design.columns, design.privacy.unit, design.order))
     rng, noise_rng = np.random.default_rng(seed).spawn(2)
     journal = MemoryJournal()
     accounts = stages.open_accounts(design, data, journal, None if seed is None else SeededNoise(noise_rng))
-    sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
+    sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched, known), accounts)
     tables = [draw.sample(sanitized.rows, rng) for draw in stages.sample_posterior(sanitized, rng, unwatched)]
     tables = [raked(table, design) for table in tables]
     scored = stages.score(design, tables)
@@ -113,6 +117,16 @@ def synthesize(
         factors=assessment.factors,
         warnings=warnings,
     )
+
+
+def _reference(given: pd.DataFrame, frame: pd.DataFrame, design: Design) -> Reference:
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(f"reference: must be a pandas DataFrame, not {type(given).__name__}")
+    if faults := reference_faults(design):
+        raise InputError(*faults)
+    if given is frame or given.equals(frame):
+        raise InputError("reference: is the confidential table itself, and a reference must already be public")
+    return Reference.of([given], design.columns)
 
 
 def _plain(value: Any) -> Any:

@@ -4,8 +4,10 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from modips_engine.boundary.encoding.units import Order
 from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.domain.columns import Column
+from modips_engine.domain.household import Household
 from modips_engine.domain.rules import Rule
 from modips_engine.domain.totals import Totals, keyed_by_level, total_faults
 from modips_engine.errors import InputError
@@ -35,10 +37,16 @@ class Design(Settings):
     derived: dict[str, Derived] = Field({}, description="Columns that are computed from each synthetic row.")
     weight: str | None = None
     totals: Totals = Field({}, description="Public counts by level, to which each set's weights are raked.")
+    household: Household | None = None
 
     @property
     def target(self) -> Target:
-        return Target(self.columns, self.privacy, self.sets, self.preserve, self.rules, self.weight, self.nested)
+        asked = self.preserve, self.rules, self.weight, self.nested, self.household
+        return Target(self.columns, self.privacy, self.sets, *asked)
+
+    @property
+    def order(self) -> Order | None:
+        return Order(self.household.keys, self.household.columns) if self.household else None
 
     @property
     def published(self) -> Published:
@@ -91,6 +99,26 @@ class Design(Settings):
         found = [faults_at(f"model.{i}", family.faults(self.target)) for i, family in enumerate(self.model)]
         return list(dict.fromkeys(fault for faults in found for fault in faults))
 
+    def _household_faults(self) -> list[str]:
+        compared = [(index, name) for index, rule in enumerate(self.rules) for name in rule.from_first or ()]
+        if self.household is None:
+            return [f"rules.{index}: `from_first` compares the members of a `household`" for index in dict(compared)]
+        if (unit := self.privacy.unit) is None:
+            return ["household: needs `privacy.unit`, which names the column of the households' ids"]
+        faults = self.household.faults(self.columns, unit.max_rows)
+        if unit.column in [*self.columns, *self.derived]:
+            faults.append(
+                f"household: the sets number their households in '{unit.column}', and no real id is published; "
+                "remove that column from `columns` or `derived`"
+            )
+        if len(self.candidates) > 1 or not isinstance(self.candidates[0], LatentClass):
+            faults.append("household: only the default model makes households; remove `model`")
+        return faults + [
+            f"rules.{index}: '{name}' is the same for all members, so there is nothing to compare"
+            for index, name in compared
+            if name in self.household.columns
+        ]
+
     def _faults(self) -> list[str]:
         faults = [f"rules.{i}: {fault}" for i, rule in enumerate(self.rules) for fault in rule.faults(self.columns)]
         for index, names in enumerate(self.preserve):
@@ -110,6 +138,7 @@ class Design(Settings):
             Published.of(self.columns, self.derived)
         except InputError as error:
             faults += error.faults
+        faults += self._household_faults()
         faults += total_faults(self.totals, self.columns, self.weight)
         if self.totals and any(self.weight in rule.names for rule in self.rules):
             faults.append("totals: raking changes the weights, so no rule can name them; remove the rule or the totals")

@@ -1,7 +1,7 @@
 """The engine's stages, in the order in which `synthesize` and the release flow run them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -17,6 +17,7 @@ from modips_engine.design import Design
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Progress, Sanitized, Selected, Step
 from modips_engine.families.selection import winners
+from modips_engine.reference import Reference
 from modips_engine.simulation import MemoryJournal
 from modips_engine.utility import Scoring, measure_utility, scoring
 
@@ -55,8 +56,10 @@ def plan(design: Design, rows: int) -> list[Step]:
     return [*design.synthesizer.plan(design.target, accounts.model, rows), utility]
 
 
-def select_model(design: Design, accounts: Accounts, rng: np.random.Generator, progress: Progress) -> Selected:
-    return design.synthesizer.select(design.target, accounts.model, rng, progress)
+def select_model(
+    design: Design, accounts: Accounts, rng: np.random.Generator, progress: Progress, reference: Reference | None = None
+) -> Selected:
+    return design.synthesizer.select(replace(design.target, reference=reference), accounts.model, rng, progress)
 
 
 def sanitize(selected: Selected, accounts: Accounts) -> Sanitized:

@@ -25,18 +25,40 @@ Choice = Range | Level | datetime.date | None
 Condition = Annotated[tuple[Choice, ...], BeforeValidator(lambda one: one if isinstance(one, list | tuple) else (one,))]
 
 
+class Difference(Settings):
+    """Both ends are inclusive. Dates differ by days."""
+
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _a_range(self) -> Self:
+        if self.min is self.max is None or self.ends[0] > self.ends[1]:
+            raise ValueError("give a `min`, a `max`, or both, with `min` not above `max`")
+        return self
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+
+
 class Rule(Settings):
-    """A row that meets all of `when` meets all of `then`; or one column is `less` than another, or `at_most` it."""
+    """A row that meets all of `when` meets all of `then`; or one column is `less` than another, or `at_most` it.
+
+    In a household, `from_first` bounds the value of each later member who meets `when`, less the first member's.
+    """
 
     when: dict[str, Condition] | None = None
     then: dict[str, Condition] | None = None
     less: tuple[str, str] | None = None
     at_most: tuple[str, str] | None = None
+    from_first: dict[str, Difference] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if bool(self.when) != bool(self.then) or bool(self.when) + bool(self.less) + bool(self.at_most) != 1:
-            raise ValueError("a rule has either `when` and `then`, or `less`, or `at_most`")
+        kinds = sum(map(bool, (self.then, self.less, self.at_most, self.from_first)))
+        if kinds != 1 or (bool(self.when) != bool(self.then) and not self.from_first):
+            raise ValueError("a rule has either `when` and `then`, or `less`, or `at_most`, or `from_first`")
         return self
 
     @property
@@ -50,7 +72,7 @@ class Rule(Settings):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.order or tuple(dict.fromkeys(name for name, _ in self.conditions))
+        return self.order or tuple(dict.fromkeys([*(name for name, _ in self.conditions), *(self.from_first or ())]))
 
     def faults(self, columns: Mapping[str, Column]) -> list[str]:
         if absent := [name for name in self.names if name not in columns]:
@@ -62,19 +84,29 @@ class Rule(Settings):
                 return [
                     f"`{'less' if self.less else 'at_most'}` needs two different columns, both numbers or both dates"
                 ]
+        if unordered := [name for name in self.from_first or () if not columns[name].numeric]:
+            return [f"`from_first` compares numbers or dates, and '{name}' is neither" for name in unordered]
         return [fault for name, choices in self.conditions for fault in condition_faults(name, choices, columns[name])]
 
     def broken(self, table: Table, columns: Mapping[str, Column]) -> NDArray[np.bool_]:
-        """Which rows break the rule."""
+        """Which rows break the rule. For `from_first`, a household's members stand together and in order."""
         if self.order:
             small, large = (table[name] for name in self.order)
             return np.asarray(small >= large if self.less else small > large)
+        if not self.from_first:
+            return meet_all(table, self.when, columns) & ~meet_all(table, self.then, columns)
+        places, outside = table.places, np.zeros(len(table), bool)
+        for name, allowed in self.from_first.items():
+            differences = np.round(table[name] - table[name][np.arange(len(table)) - places], 9)  # 0.3 - 0.1 is 0.2
+            outside |= (differences < allowed.ends[0]) | (differences > allowed.ends[1])
+        return np.asarray(outside & (places > 0) & meet_all(table, self.when, columns))
 
-        def meet_all(conditions: Mapping[str, tuple[Choice, ...]] | None) -> NDArray[np.bool_]:
-            met = [meets(table[name], choices, columns[name]) for name, choices in (conditions or {}).items()]
-            return np.asarray(np.logical_and.reduce(met))
 
-        return meet_all(self.when) & ~meet_all(self.then)
+def meet_all(
+    table: Table, conditions: Mapping[str, tuple[Choice, ...]] | None, columns: Mapping[str, Column]
+) -> NDArray[np.bool_]:
+    met = [meets(table[name], choices, columns[name]) for name, choices in (conditions or {}).items()]
+    return np.asarray(np.logical_and.reduce(met)) if met else np.ones(len(table), bool)
 
 
 def condition_faults(name: str, choices: tuple[Choice, ...], column: Column) -> list[str]:

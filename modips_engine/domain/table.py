@@ -54,6 +54,13 @@ class Table:
             return np.asarray(np.round(self.values[name.ends[1]] - self.values[name.ends[0]], 9))  # 0.3 - 0.1 is 0.2
         return self.values[name]
 
+    @property
+    def places(self) -> NDArray[np.intp]:
+        """Each row's place in its unit, from 0, where a unit's rows stand together."""
+        steps = np.arange(len(self))
+        starts = np.diff(steps if self.units is None else self.units, prepend=-1) != 0
+        return steps - np.maximum.accumulate(np.where(starts, steps, 0))
+
     def take(self, rows: NDArray[Any] | slice) -> "Table":
         units = None if self.units is None else self.units[rows]
         return Table({name: values[rows] for name, values in self.values.items()}, units)

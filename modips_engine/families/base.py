@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -13,9 +13,13 @@ from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.domain.axis import Axis
 from modips_engine.domain.binning import public_axis
 from modips_engine.domain.columns import Column
+from modips_engine.domain.household import Household
 from modips_engine.domain.rules import Rule
 from modips_engine.domain.table import Table
 from modips_engine.settings import Settings
+
+if TYPE_CHECKING:
+    from modips_engine.reference import Reference
 
 Progress = Callable[[float], None]  # told the share of a stage that is done
 
@@ -31,6 +35,8 @@ class Target:
     rules: tuple[Rule, ...] = ()
     weight: str | None = None
     nested: int = 1  # posterior draws, and so synthetic sets, for each of the `sets` sanitizations
+    household: Household | None = None
+    reference: "Reference | None" = None  # public rows that are thought to be like these
 
     @cached_property
     def public_axes(self) -> dict[str, Axis]:
@@ -52,7 +58,10 @@ class Draw(Protocol):
     """One parameter set."""
 
     def sample(self, rows: int, rng: np.random.Generator) -> Table:
-        """Independent rows, so that a set can be sampled in batches."""
+        """Independent rows, so that a set can be sampled in batches.
+
+        Households come whole and in order, numbered from 0 in the table's `units`.
+        """
 
 
 class Sanitized(Protocol):

@@ -128,7 +128,7 @@ class Run:
 def run(design, frame, noise=None, journal=None, seed=0, open_accounts=stages.open_accounts, most_rows=None):
     """All the stages, as `synthesize` runs them, but with every part open to view."""
     rng, journal = np.random.default_rng(seed), journal or MemoryJournal()
-    data = Confidential(encode(frame, design.columns, design.privacy.unit))
+    data = Confidential(encode(frame, design.columns, design.privacy.unit, design.order))
     accounts = open_accounts(design, data, journal, noise or SeededNoise(np.random.default_rng([seed, 1])))
     sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
     draws = stages.sample_posterior(sanitized, rng, unwatched)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from modips_engine.boundary.encoding.arrays import one_array, to_arrow
 from modips_engine.boundary.encoding.cells import CellReader
 from modips_engine.boundary.encoding.reading import Notation, Status
-from modips_engine.boundary.encoding.units import limit_units, unit_ids
+from modips_engine.boundary.encoding.units import Order, limit_units, unit_ids
 from modips_engine.boundary.privacy.guarantee import Unit
 from modips_engine.clerical.findings import Findings, places_of
 from modips_engine.domain.columns import Column
@@ -74,12 +74,12 @@ class Encoder:
         """Hands over the rows and their units' ids. Columns are joined one at a time, so none is long held twice."""
         return Table({name: np.concatenate(self._values.pop(name)) for name in self._columns}), self._ids
 
-    def finish(self) -> Table:
+    def finish(self, order: Order | None = None) -> Table:
         """The table, with its units limited."""
         if faults := self.faults():
             raise InputError(*faults.values())
         table, ids = self.rows()
-        return limit_units(table, ids, self._unit.max_rows) if self._unit else table
+        return limit_units(table, ids, self._unit.max_rows, order) if self._unit else table
 
     def _reader(self, name: str, notation: Notation) -> CellReader:
         if name not in self._readers or self._readers[name][0] != notation:
@@ -97,11 +97,11 @@ def needed(columns: Mapping[str, Column], unit: Unit | None) -> list[str]:
     return list(dict.fromkeys([*columns, *([unit.column] if unit else [])]))
 
 
-def encode(frame: Any, columns: Mapping[str, Column], unit: Unit | None = None) -> Table:
+def encode(frame: Any, columns: Mapping[str, Column], unit: Unit | None = None, order: Order | None = None) -> Table:
     """Code a pandas DataFrame or an Arrow table: numbers clamped, units limited, all faults raised together."""
     arrow = isinstance(frame, pa.Table | pa.RecordBatch)
     places = places_of(needed(columns, unit), frame.column_names if arrow else list(frame.columns))
     cells = {name: frame.column(at) if arrow else to_arrow(frame.iloc[:, at]) for name, at in places.items()}
     encoder = Encoder(columns, unit)
     encoder.add({name: one_array(column) for name, column in cells.items()}, {})
-    return encoder.finish()
+    return encoder.finish(order)
