@@ -1,19 +1,24 @@
 """The input suite: no row reaches a mechanism unless it is inside the declared domain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 from expectations.suites import Suite, domain_expectations, domain_frame
 from modips_engine.boundary.encoding.encoder import Encoder, needed
+from modips_engine.boundary.encoding.reading import Status
 from modips_engine.boundary.rows import Confidential
 from modips_engine.clerical.findings import Findings
+from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.families.base import Progress
+from modips_io.ledger.fingerprint import same_rows
+from modips_io.references import IS_THE_SOURCE
 from modips_io.sources import Source
 from modips_io.spec import Spec
-from modips_io.workers.pool import Workers, each_of
+from modips_io.workers.pool import Job, Workers, each_of
 from modips_io.workers.shards import Partition, sharded
+from modips_io.workers.splitting import rows_by_period, within
 
 _CELLS_AT_ONCE = 20_000_000
 
@@ -35,8 +40,41 @@ class Checked(Partition):
     verdict: Verdict
 
 
-def checked_source(workers: Workers, spec: Spec, source: Source, progress: Progress) -> Confidential:
-    """Every row, checked, inside its bounds and within its unit's limit. The rows stay with the workers."""
+def checked_source(
+    workers: Workers, spec: Spec, source: Source, progress: Progress, public: Table | None = None
+) -> Confidential:
+    """Every row, checked, inside its bounds and within its unit's limit. The rows stay with the workers.
+
+    `public` is a table that was given as public, and so must not be these rows.
+    """
+    return sharded(workers, *_passed(workers, spec, source, progress, public), spec.privacy.unit, spec.order)
+
+
+def checked_periods(
+    workers: Workers, spec: Spec, source: Source, progress: Progress, public: Table | None = None
+) -> dict[str, Callable[[], Confidential]]:
+    """The same for each period that has rows, from one reading. A period's shards are made when they are asked for."""
+    period = spec.period
+    assert period is not None
+    passed, _ = _passed(workers, spec.as_read, source, progress, public)
+    counts = each_of(workers, lambda each: rows_by_period(period, each.table), [job for job, _ in passed])
+
+    def rows(name: str) -> Confidential:
+        parts = [workers.submit(partial(within, spec, name, checksum), job) for job, checksum in passed]
+        checked = list(zip(parts, each_of(workers, _checksum, parts), strict=True))
+        sizes = [each[name] for each in counts]
+        if public is not None:
+            own = Table({key: values for key, values in public.values.items() if key != period.column})
+            _refuse_copy(own, sharded(workers, checked, sizes, None))
+        return sharded(workers, checked, sizes, spec.privacy.unit, spec.order)
+
+    return {name: partial(rows, name) for each in counts for name in each}
+
+
+def _passed(
+    workers: Workers, spec: Spec, source: Source, progress: Progress, public: Table | None
+) -> tuple[list[tuple[Job, int]], list[int]]:
+    """The partitions with their checksums, and their sizes."""
     partitions = source.partitions(workers.slots)
     shares = [0.0] * len(partitions)
 
@@ -50,8 +88,19 @@ def checked_source(workers: Workers, spec: Spec, source: Source, progress: Progr
     ]
     verdicts, checksums = zip(*each_of(workers, _verdict, read), strict=True)
     raise_faults(spec, source, verdicts)
-    passed = list(zip(read, checksums, strict=True))
-    return sharded(workers, passed, [verdict.kept for verdict in verdicts], spec.privacy.unit)
+    passed, sizes = list(zip(read, checksums, strict=True)), [verdict.kept for verdict in verdicts]
+    if public is not None:
+        _refuse_copy(public, sharded(workers, passed, sizes, None))
+    return passed, sizes
+
+
+def _refuse_copy(public: Table, rows: Confidential) -> None:
+    if same_rows(list(public.values), Confidential(public), rows):
+        raise InputError(IS_THE_SOURCE)
+
+
+def _checksum(partition: Partition) -> int:
+    return partition.checksum
 
 
 def _verdict(partition: Checked) -> tuple[Verdict, int]:
@@ -86,4 +135,6 @@ def raise_faults(spec: Spec, source: Source, verdicts: Sequence[Verdict]) -> Non
         findings.include(verdict.findings)
     failures = dict.fromkeys(failure for verdict in verdicts for failure in verdict.failures)
     if faults := list(findings.faults(spec.columns).values()) or list(failures):
+        if spec.period and findings.kinds[spec.period.column] & {Status.EMPTY, Status.UNREADABLE}:
+            faults.append("A row with no date is in no period. To leave such rows out, set `period.unknown: drop`.")
         raise InputError(*faults, "Nothing was spent. `modips check` shows the lines and the values.")

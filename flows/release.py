@@ -6,13 +6,16 @@ from prefect import flow
 from pydantic import SecretStr
 
 from modips_engine.stages import open_accounts
+from modips_io.due import check_choice, due_periods
 from modips_io.home import default_destination
 from modips_io.scrubbing import scrubbed
 from modips_io.spec import load_spec
+from modips_io.spec.source import SourceSettings
 from modips_io.store import open_store
-from tasks.confidential import enforce_bounds, ingest, sanitize, select_model
-from tasks.publication import Receipt, publish, published_elsewhere
+from tasks.confidential import enforce_bounds, ingest, read_reference, sanitize, select_model
+from tasks.publication import Receipt, publish, published_elsewhere, settled
 from tasks.reservation import reserved, tracked_ledger
+from tasks.series import each_period
 from tasks.synthesis import kept_sets, sample_posterior, synthesize
 from tasks.validation import validate
 from tasks.workforce import open_workers
@@ -27,7 +30,8 @@ def release(
     again: bool = False,
     settle: float = 0,
     dask: str | None = None,
-) -> Receipt:
+    period: str | None = None,
+) -> Receipt | list[Receipt]:
     """Releases the table that a spec describes, going on from whatever an earlier run committed.
 
     Args:
@@ -37,20 +41,32 @@ def release(
         again: Pay for a fresh release even if the data are unchanged.
         settle: For how many seconds the source must stand still before it is read.
         dask: The address of a Dask scheduler whose workers do the work on rows, or `local`.
+        period: Release this period alone, of a spec that has `period`.
     """
     spec = load_spec(Path(spec_path), source=source.get_secret_value() if source else None, to=to)
+    check_choice(spec, period, again)
     store = open_store(spec.publish.to or default_destination())
 
     with open_workers(dask, spec.design) as workers:
-        data = enforce_bounds(spec, ingest(spec, settle), workers)
-        with tracked_ledger() as ledger, reserved(ledger, spec, data, store, again) as run:
-            if receipt := published_elsewhere(spec, store, run):
-                return receipt
-            accounts = open_accounts(spec.design, data, run)
-            if (sets := kept_sets(run)) is None:
-                selected = select_model(spec.design, accounts)
-                sanitized = sanitize(selected, accounts)
-                draws = sample_posterior(sanitized)
-                sets = synthesize(spec.design, sanitized, draws, run, workers)
-            validate(spec, sets, accounts, run, workers)
-            return publish(spec, sets, store, run, workers)
+        opened = ingest(spec, settle)
+        table = read_reference(spec) if isinstance(spec.reference, SourceSettings) else None
+        rows = enforce_bounds(spec, opened, workers, table)
+
+        def release_one(name: str | None) -> Receipt:
+            own, data = spec.of_period(name), rows[name or ""]()
+            with reserved(ledger, own, data, store, again, name, table) as run:
+                if receipt := (name != period and settled(store, run)) or published_elsewhere(own, store, run):
+                    return receipt
+                accounts = open_accounts(own.design, data, run)
+                if (sets := kept_sets(run)) is None:
+                    selected = select_model(own, accounts, run, table)
+                    sanitized = sanitize(selected, accounts)
+                    draws = sample_posterior(sanitized)
+                    sets = synthesize(own.design, sanitized, draws, run, workers)
+                validate(own, sets, accounts, run, workers)
+                return publish(own, sets, store, run, workers)
+
+        with tracked_ledger() as ledger:
+            if spec.period is None:
+                return release_one(None)
+            return each_period(spec, due_periods(spec, rows, period), ledger, store, release_one)

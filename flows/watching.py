@@ -15,7 +15,7 @@ from tasks.settling import Settling
 
 
 class Watcher:
-    """Reports a source once each time that it has changed and then stood still.
+    """Reports a source once each time that it has changed and then stood still, and when a period falls due.
 
     What it finds first counts as an arrival, which catches up on whatever came while nothing was watching. That
     costs nothing if the data were released already, and it needs no stored record of the files.
@@ -28,14 +28,15 @@ class Watcher:
 
     def look(self) -> None:
         """A fault is logged once, and the next look tries again."""
-        name, logger = self.settling.spec.name, get_logger("modips")
+        spec, logger = self.settling.spec, get_logger("modips")
+        name, due = spec.name, spec.period and spec.period.last_ended(spec.today)
         try:
             settled, state = scrubbed(self.settling.look)()
-            if settled and state != self._reported:
+            if settled and (state, due) != self._reported:
                 if state:
                     report_arrival(name)
                     logger.info("%s: the source has settled, and a release is on its way.", name)
-                self._reported = state
+                self._reported = state, due
         except ModipsError as fault:
             if str(fault) != self._fault:
                 logger.warning("%s: %s", name, fault)

@@ -8,7 +8,7 @@ from modips_io.home import default_destination
 from modips_io.ledger import Ledger
 from modips_io.ledger.chain import DamagedLedger
 from modips_io.ledger.evidence import stored_releases
-from modips_io.ledger.history import History
+from modips_io.release.layout import LATEST, PERIODS, folder_of, listed_periods
 from modips_io.release.verification import verify
 from modips_io.store import Store, open_store, text_field
 from modips_io.tracking.connection import connected
@@ -50,7 +50,9 @@ def audit(ledger: Ledger, destinations: Sequence[str] = (), rebuild: bool = Fals
     except ServiceError as outage:
         findings.unchecked.append(str(outage))
 
-    used = {place.rsplit("/", 2)[0] for release in history.releases.values() for place in release.publications}
+    used = {
+        place.rsplit("/", 3 if old.period else 2)[0] for old in history.releases.values() for place in old.publications
+    }
     tried = {release.held_for or release.destination for release in history.releases.values() if release.sets}
     for place in sorted(used | tried | searched):
         try:
@@ -67,7 +69,7 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
     stored = stored_releases(store, ledger.history())
     history = ledger.history()  # read after the listing, so that a release made meanwhile is known
     for release in list(history.releases.values()):
-        folder = f"{release.name}/{release.id}"
+        folder = release.folder
         if manifest := release.publications.get(location := store.url(folder)):
             found = store.read(f"{folder}/manifest.json")
             if found is None:
@@ -80,7 +82,7 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
     names = {release.name for release in history.releases.values()}
     populations = {charge.terms.population for charge in history.charges}
     for each in stored:
-        location = store.url(folder := f"{each.name}/{each.id}")
+        location = store.url(folder := each.folder)
         if history.knows(each.id):
             release = history.releases[each.id]
             if not release.publications and release.status != "running" and store.read(f"{folder}/manifest.json"):
@@ -91,14 +93,20 @@ def _store_differences(ledger: Ledger, store: Store, all_ours: bool) -> Iterator
                     yield f"Store: {location} counts against '{population}', a charge that {_LACKS}"
         elif each.manifest is not None and (all_ours or each.name in names or populations & {*each.populations}):
             yield f"Store: {location} is a release that {_LACKS}"
-    for name in sorted(names):
-        yield from _latest_differences(history, store, name)
+    published: dict[tuple[str, str], list[str]] = {(name, ""): [] for name in names}
+    for old in history.releases.values():
+        if store.url(old.folder) in old.publications:
+            published.setdefault((old.name, old.period or ""), []).append(old.id)
+    listed = {name: listed_periods(store.read(f"{name}/{PERIODS}")) for name in names}
+    for (name, period), ids in sorted(published.items()):
+        yield from _latest_differences(store, folder_of(name, period), ids)
+        if period and period not in listed[name]:
+            yield f"Store: {store.url(f'{name}/{PERIODS}')} lacks period {period}. Release it again with --period."
 
 
-def _latest_differences(history: History, store: Store, name: str) -> Iterator[str]:
-    published = [old.id for old in history.releases.values() if store.url(f"{name}/{old.id}") in old.publications]
-    named = text_field(store.read(key := f"{name}/latest.json"), "release_id")
+def _latest_differences(store: Store, place: str, published: list[str]) -> Iterator[str]:
+    named = text_field(store.read(key := f"{place}/{LATEST}"), "release_id")
     if published and (named or "") < max(published):
         yield f"Store: {store.url(key)} names {named or 'no release'}, and the latest there is {max(published)}."
-    elif named and store.read(f"{name}/{named}/manifest.json") is None:
+    elif named and store.read(f"{place}/{named}/manifest.json") is None:
         yield f"Store: {store.url(key)} names {named}, which is not there."

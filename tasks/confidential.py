@@ -1,34 +1,54 @@
 """The stages that read the source, and that spend the model's budget on it."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
-from expectations.source import checked_source
+from expectations.source import checked_periods, checked_source
 from modips_engine import stages
 from modips_engine.boundary.rows import Confidential
-from modips_engine.design import Design
 from modips_engine.families.base import Progress, Sanitized, Selected
+from modips_io.ledger import Run
+from modips_io.references import PublicTable, read_public_table, reference_for
 from modips_io.sources import Source, open_source
 from modips_io.spec import Spec
 from modips_io.workers.pool import Workers
 from tasks.settling import wait_until_settled
-from tasks.stage import stage
+from tasks.stage import stage, warn
 
 
 @stage("Finding the source")
 def ingest(progress: Progress, spec: Spec, settle: float) -> Source:
     if settle:
         wait_until_settled(spec, settle)
-    return open_source(spec)
+    return open_source(spec.as_read)
+
+
+@stage("Reading the reference")
+def read_reference(progress: Progress, spec: Spec) -> PublicTable:
+    return read_public_table(spec)
 
 
 @stage("Reading and checking the source")
-def enforce_bounds(progress: Progress, spec: Spec, source: Source, workers: Workers) -> Confidential:
-    return checked_source(workers, spec, source, progress)
+def enforce_bounds(
+    progress: Progress, spec: Spec, source: Source, workers: Workers, reference: PublicTable | None
+) -> Mapping[str, Callable[[], Confidential]]:
+    """The rows of each period that has any, or with no periods all the rows, under the empty name."""
+    public = reference.as_source if reference else None
+    if spec.period:
+        return checked_periods(workers, spec, source, progress, public)
+    rows = checked_source(workers, spec, source, progress, public)
+    return {"": lambda: rows}
 
 
 @stage("Selecting the model")
-def select_model(progress: Progress, design: Design, accounts: stages.Accounts) -> Selected:
-    return stages.select_model(design, accounts, np.random.default_rng(), progress)
+def select_model(
+    progress: Progress, spec: Spec, accounts: stages.Accounts, run: Run, table: PublicTable | None
+) -> Selected:
+    reference, warnings = reference_for(spec, run, table) if spec.reference else (None, [])
+    for warning in warnings:
+        warn(warning)
+    return stages.select_model(spec.design, accounts, np.random.default_rng(), progress, reference)
 
 
 @stage("Sanitizing its statistics")

@@ -7,6 +7,7 @@ from prefect.runtime import flow_run
 
 from modips_engine.boundary.rows import Confidential
 from modips_io.ledger import CapReached, Ledger, Run, open_ledger
+from modips_io.references import PublicTable
 from modips_io.spec import Spec
 from modips_io.store import Store
 from tasks.events import announce
@@ -27,7 +28,15 @@ def tracked_ledger() -> Iterator[Ledger]:
 
 
 @contextmanager
-def reserved(ledger: Ledger, spec: Spec, data: Confidential, store: Store, again: bool) -> Iterator[Run]:
+def reserved(
+    ledger: Ledger,
+    spec: Spec,
+    data: Confidential,
+    store: Store,
+    again: bool,
+    period: str | None,
+    table: PublicTable | None,
+) -> Iterator[Run]:
     """Reserves the whole cost, or takes over the same release from an earlier run.
 
     A store that takes no writes stops the run here, and the reservation is given back.
@@ -43,6 +52,7 @@ def reserved(ledger: Ledger, spec: Spec, data: Confidential, store: Store, again
                     again=again,
                     flow_run=flow_run.ui_url or flow_run.id,
                     on_wait=lambda: warn("Another run is making this same release. Waiting for it to end."),
+                    period=period,
                 )
             )
         except CapReached as refusal:
@@ -50,6 +60,11 @@ def reserved(ledger: Ledger, spec: Spec, data: Confidential, store: Store, again
             raise
         if not (run.reused or spec.publish.hold):  # whoever approves a held release may have other keys
             store.check_writable(spec.name)
+        if table and run.release.sets and run.release.reference != {"sha256": table.sha256}:
+            warn(f"Release {run.release.id} was made from another reference. Only --again pays for a new one.")
+        if period and run.reused and not run.release.unfinished:
+            yield run  # the warnings come with the periods that are made, and not again with each old one
+            return
         for warning in run.warnings:
             warn(warning)
         if run.near_cap:

@@ -25,6 +25,7 @@ def approve(
         releases = ledger.releases()
     waiting = [
         {"release_id": release.id, "name": release.name, "held": str(staging_folder(release.id))}
+        | ({"period": release.period} if release.period else {})
         for release in releases
         if release.awaits_approval
     ]

@@ -36,6 +36,7 @@ def show(
     """Show the spending of each population. This is what `modips budget` does alone."""
     from modips_io.ledger import open_ledger
     from modips_io.ledger.accounting import plain
+    from modips_io.release.layout import folder_of
 
     with open_ledger() as ledger:
         standings = ledger.standings() if population is None else [ledger.standing(population)]
@@ -57,15 +58,33 @@ def show(
     if population is not None:
         out.print()
         rows = [
-            (one.id, one.name, plain(one.cost.epsilon), plain(one.cost.delta), one.status, one.run_by or "unknown")
+            (
+                one.id,
+                folder_of(one.name, one.period),
+                plain(one.cost.epsilon),
+                plain(one.cost.delta),
+                one.status,
+                one.run_by or "unknown",
+            )
             for one in history.charged_to(population)
         ]
         _show_table(("Release", "Name", "ε", "δ", "Status", "Run by"), rows)
+        if periods := standings[0].periods:
+            out.print(f"\nIt has {periods}. The dearest {periods.max_periods} count, with the releases that have none.")
+            spent = _by_period(standings[0]).items()
+            _show_table(
+                ("Period", "Releases", "Spent ε"), [(name, its.releases, plain(its.spent)) for name, its in spent]
+            )
         for one in history.charged_to(population):
             if ended := one.abandonment:
                 out.print(f"{ended.at:%Y-%m-%d}: {ended.account} abandoned {one.id}: {ended.reason}")
         for change in records[0]["cap_changes"]:
-            out.print("{at:.10}: {by} set the cap to ε = {epsilon:g}, δ = {delta:g}: {reason}".format_map(change))
+            most = ", with max_periods {max_periods}" * ("max_periods" in change)
+            out.print(
+                ("{at:.10}: {by} set the cap to ε = {epsilon:g}, δ = {delta:g}" + most + ": {reason}").format_map(
+                    change
+                )
+            )
 
 
 @app.command("set")
@@ -74,14 +93,19 @@ def set_cap(
     reason: Reason,
     epsilon: Annotated[str | None, typer.Option(metavar="NUMBER", help="The new cap on ε.")] = None,
     delta: Annotated[str | None, typer.Option(metavar="NUMBER", help="The new δ.")] = None,
+    max_periods: Annotated[int | None, typer.Option(min=1, max=10**6, help="A higher `budget.max_periods`.")] = None,
 ) -> None:
     """Raise or lower a population's cap."""
     from modips_io.ledger import open_ledger
     from modips_io.ledger.accounting import plain
 
     with open_ledger() as ledger:
-        standing = ledger.set_cap(population, _number("--epsilon", epsilon), _number("--delta", delta), reason)
+        standing = ledger.set_cap(
+            population, _number("--epsilon", epsilon), _number("--delta", delta), reason, max_periods
+        )
     out.print(f"The cap of '{population}' is now {standing.cap}, of which ε = {plain(standing.remaining)} remains.")
+    if max_periods:
+        out.print(f"Its {max_periods} dearest periods now count. Give its specs `max_periods: {max_periods}` too.")
 
 
 @app.command()
@@ -135,11 +159,16 @@ def _number(option: str, text: str | None) -> Decimal | None:
         raise InputError(f"{option} must be a number, such as 2.5 or 1e-6.") from None
 
 
+def _by_period(standing: "Standing") -> dict[str, "Standing"]:
+    return {name: standing.within(name) for name in sorted({cost.period for cost in standing.costs if cost.period})}
+
+
 def _record(standing: "Standing", history: "History") -> dict[str, Any]:
     releases = [
         {
             "release_id": release.id,
             "name": release.name,
+            "period": release.period,
             "created": release.created.isoformat(),
             "epsilon": float(release.cost.epsilon),
             "delta": float(release.cost.delta),
@@ -154,6 +183,7 @@ def _record(standing: "Standing", history: "History") -> dict[str, Any]:
     changes = [
         {"at": entry.at.isoformat(), "by": entry.body["by"], "reason": entry.body["reason"]}
         | {name: float(value) for name, value in entry.body["cap"].items()}
+        | ({"max_periods": entry.body["periods"]["max_periods"]} if "periods" in entry.body else {})
         for entry in history.cap_changes_of(standing.population)
     ]
     return {
@@ -164,6 +194,9 @@ def _record(standing: "Standing", history: "History") -> dict[str, Any]:
         "rho": None if standing.rho is None else float(standing.rho),
         "neighbours": standing.neighbours,
         "unit": standing.unit,
+        "period": standing.periods and {"column": standing.periods.column, "every": standing.periods.every},
+        "max_periods": standing.periods and standing.periods.max_periods,
+        "spent_by_period": {name: float(its.spent) for name, its in _by_period(standing).items()},
         "releases": releases,
         "cap_changes": changes,
     }

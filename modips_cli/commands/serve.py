@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from modips_cli.commands.release import Dask
 from modips_cli.console import err
 from modips_engine.errors import InputError
 
@@ -22,11 +23,15 @@ def serve(
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="Of its own Prefect server. [default: 4200, or any if taken]")
     ] = None,
+    dask: Dask = None,
 ) -> None:
     """Release on a schedule, and when new data arrive."""
     from flows.server import server_for_serving, state_folder
     from modips_io.ledger import open_ledger
+    from modips_io.workers.pool import check_dask
 
+    if dask is not None:
+        check_dask(dask)
     loaded = _load(specs)
     with open_ledger():
         pass  # a wrong ledger URL should show now, not at the first tick
@@ -38,7 +43,7 @@ def serve(
             err.print(f"Prefect is at {server.ui_url}. The login is in {state_folder() / 'login'}.")
         for spec in loaded.values():
             err.print(f"Serving {spec.name}: {_occasions(spec)}.")
-        serving.serve(loaded, settle)
+        serving.serve(loaded, settle, dask)
 
 
 def _load(paths: list[Path]) -> dict[Path, "Spec"]:
@@ -67,5 +72,5 @@ def _occasions(spec: "Spec") -> str:
         paying = ", paying at every tick" if schedule.always else ""
         occasions.append(f"at '{schedule.cron}' in {schedule.timezone}{paying}")
     if schedule.on_new_data:
-        occasions.append("when new data arrive")
+        occasions.append("when new data arrive" + " or a period falls due" * bool(spec.period and spec.period.every))
     return " and ".join(occasions) or "it has no `schedule`, so only an outside event or Prefect's UI starts it"

@@ -13,7 +13,7 @@ def abandon(book: Book, release_id: str, reason: str) -> Release:
     release = book.history().releases[release_id]
     if release.publications or release.returned or release.abandonment:
         raise InputError(f"Release {release_id} is {release.status}; only a stopped, failed or held one is abandoned.")
-    folder = f"{release.name}/{release_id}"
+    folder = release.folder
     for store in map(open_store, {release.destination, release.held_for or release.destination}):
         if store.keys(folder):  # they may show noise that a ledger restored from the middle of the run lacks
             raise InputError(

@@ -14,6 +14,7 @@ from modips_io.ledger.book import Transaction
 from modips_io.ledger.evidence import Stored
 from modips_io.ledger.fingerprint import Fingerprint
 from modips_io.ledger.history import History, Release
+from modips_io.ledger.revisions import overlap, rows_changed, standing_release
 from modips_io.store import Store
 
 _STAMP = "%Y%m%d-%H%M%S"
@@ -30,6 +31,8 @@ class Request:
     place: str  # a keyed hash of where the source is
     again: bool
     flow_run: str | None
+    revise: bool = False
+    listed: Sequence[str] = ()  # the periods under the spec's `values`
 
     @property
     def marks(self) -> dict[str, str]:
@@ -43,12 +46,19 @@ class Busy:
     release_id: str
 
 
+@dataclass(frozen=True)
+class Kept:
+    """The period has a release of other rows or another design, which this request must not go on with."""
+
+    release: Release
+
+
 def admit(
     transaction: Transaction, request: Request, stored: Sequence[Stored], lock: Callable[[str], bool]
-) -> Release | Busy | BudgetError:
+) -> Release | Kept | Busy | BudgetError:
     """The release that the request is to work on, locked and paid for. A refusal is recorded and returned."""
     history, asked = transaction.history, request.terms
-    standing = history.standing(asked.population) or asked
+    standing = (history.standing(asked.population) or asked).joined(asked)
     about: dict[str, Any] = standing.terms() | {
         "name": request.name,
         "cost": request.cost.to_json(),
@@ -65,24 +75,29 @@ def admit(
         if found.concerns(request.name, asked.population) and found.is_missing(history, asked.population):
             return refuse(_stale_ledger(request.store, found, asked.population))
 
-    same = _same_release(history, request)
+    if clash := request.cost.period and (standing.clash(asked) or overlap(history, request)):
+        return refuse(clash)
+
+    same = _same_release(history, request) or standing_release(history, request)
     if same and not lock(same.id):
         if not request.again:
             return Busy(same.id)
         same = None
     if same is None or asked.population not in history.populations_of(same.id):
-        if refusal := standing.refusal(same.cost if same else request.cost, asked.neighbours, asked.unit):
+        if refusal := standing.refusal(same.cost if same else request.cost, asked):
             return refuse(refusal)
         if same:
             # No new noise, but what is known of these people has grown by the whole cost of the release.
             transaction.append("charged", same.id, standing.terms())
     if same:
-        return resume(transaction, same.id, request.flow_run, request.marks)
+        is_ours = same.fingerprint == request.fingerprint.release and not rows_changed(same, request)
+        return resume(transaction, same.id, request.flow_run, request.marks) if is_ours else Kept(same)
 
     release_id = _new_id(history)
     if not lock(release_id):
         return Busy(release_id)
-    earlier = [old.id for old in history.releases.values() if old.name == request.name and old.publications]
+    published = (old for old in history.releases.values() if old.publications)
+    earlier = [old.id for old in published if (old.name, old.period) == (request.name, request.cost.period)]
     place = {"destination": request.store.location, "supersedes": max(earlier, default=None)}
     identity = {"fingerprint": request.fingerprint.release, "marks": request.marks, "again": request.again}
     transaction.append("reserved", release_id, about | place | identity)

@@ -34,3 +34,13 @@ def cap_warnings(stated: Standing, standing: Standing, near: str | None) -> list
             f"({standing.cap}). Only `modips budget set` changes a cap."
         )
     return [*warnings, near] if near else warnings
+
+
+def whole_beside_periods(standing: Standing) -> list[str]:
+    """With no unit, a person who is in several periods may have as many rows in a release that has none."""
+    if standing.unit or not standing.periods or standing.periods.max_periods == 1 or not standing.within(None).costs:
+        return []
+    return [
+        f"Population '{standing.population}' has people in up to {standing.periods.max_periods} periods, and a release "
+        "without a period, which counts each row as one person. That is true only if nobody has two rows in its source."
+    ]

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from modips_engine.errors import InputError, ServiceError
 from modips_io.home import home
 
-FORMAT = 1
+FORMAT = 2
 
 _PATIENCE = 300  # seconds to wait for another writer
 _WRITE_LOCK = 0x6D6F64697073  # the number of PostgreSQL's advisory lock

@@ -38,10 +38,12 @@ class Fingerprint:
     renamed: Callable[[str], str] = field(compare=False)  # what `release` would be under another name
 
 
-def fingerprint(key: bytes, name: str, design: Design, data: Confidential) -> Fingerprint:
+def fingerprint(key: bytes, name: str, design: Design, data: Confidential, **others: str | None) -> Fingerprint:
+    """`others` tell releases apart too, unless they are None."""
     seed = int.from_bytes(hmac.digest(key, b"rows", "sha256")[:8], "big")
     *rows, units = data.total(partial(_row_sums, list(design.columns), seed)).tolist()
     described = {"design": _canonical(design), "order": list(design.columns), "sources": dict(design.sources)}
+    described |= {what: given for what, given in others.items() if given is not None}
 
     def renamed(name: str) -> str:
         return _keyed(key, name=name, rows=rows, **described)
@@ -88,6 +90,12 @@ def _canonical(value: object) -> object:
     if isinstance(value, date):
         return {"date": value.isoformat()}
     raise TypeError(f"a setting of type {type(value).__name__} has no fingerprint")
+
+
+def same_rows(names: list[str], one: Confidential, other: Confidential) -> bool:
+    """Whether two tables are equal in these columns, in any order."""
+    ours, theirs = (data.total(partial(_row_sums, names, 0))[:3].tolist() for data in (one, other))
+    return bool(ours == theirs)
 
 
 def _row_sums(names: list[str], seed: int, table: Table) -> NDArray[np.uint64]:

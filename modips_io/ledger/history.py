@@ -7,8 +7,9 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from modips_engine.errors import ServiceError
-from modips_io.ledger.accounting import Cost, Standing
+from modips_io.ledger.accounting import Cost, Periods, Standing
 from modips_io.ledger.chain import Entry
+from modips_io.release.layout import folder_of
 
 Status = Literal["running", "stopped", "returned", "failed", "held", "published", "recovered", "abandoned"]
 
@@ -53,6 +54,8 @@ class Release:
     cost: Cost  # what counts against its populations
     reserved: Cost  # the same, unless it was abandoned
     last_entry: Entry
+    periods: Periods | None = None  # of which `period` is one
+    reference: Mapping[str, str] | None = None  # what its model starts from: a release's id, or a table's hash
     design: Mapping[str, Any] = field(default_factory=dict)
     version: str = ""
     destination: str = ""
@@ -75,6 +78,15 @@ class Release:
     recovery: str | None = None  # the reason given, if this ledger learnt of the release from a store
     abandonment: Act | None = None
     acts: tuple[Act, ...] = ()
+
+    @property
+    def period(self) -> str | None:
+        return self.cost.period
+
+    @property
+    def folder(self) -> str:
+        """Its key in a store."""
+        return folder_of(self.name, self.period, self.id)
 
     @property
     def passed(self) -> bool:
@@ -133,6 +145,7 @@ class History:
         self.releases: dict[str, Release] = {}
         self.charges: list[Charge] = []
         self._cap_changes: list[Entry] = []
+        self._populations: dict[str, list[str]] = {}  # by release
 
     def standing(self, population: str) -> Standing | None:
         """None until something counts against the population: a reservation that was given back fixes nothing."""
@@ -140,7 +153,10 @@ class History:
         if not charges and not changes:
             return None
         terms = Standing.from_terms(changes[-1].body) if changes else charges[0].terms
-        return replace(terms, costs=tuple(release.cost for release in self.charged_to(population)))
+        stated = [charge.terms.periods for charge in charges if self.releases[str(charge.release_id)].period]
+        stated += [Standing.from_terms(change.body).periods for change in changes if stated]
+        periods = max(filter(None, stated), key=lambda each: each.max_periods, default=None)
+        return replace(terms, costs=tuple(release.cost for release in self.charged_to(population)), periods=periods)
 
     def charged_to(self, population: str) -> list[Release]:
         return [self.releases[str(charge.release_id)] for charge in self._counting(population)]
@@ -149,7 +165,7 @@ class History:
         return [entry for entry in self._cap_changes if entry.body["population"] == population]
 
     def populations_of(self, release_id: str) -> list[str]:
-        return [charge.terms.population for charge in self.charges if charge.release_id == release_id]
+        return list(self._populations.get(release_id, ()))
 
     def knows(self, release_id: str) -> bool:
         """A backup taken in mid-run has the reservation but lacks noise that is now public, so it does not count."""
@@ -166,9 +182,11 @@ class History:
             if entry.kind in ("reserved", "recovered") and release_id not in self.releases:
                 cost = Cost.from_json(body["cost"])
                 name, population = body["name"], body["population"]
-                self.releases[release_id] = Release(release_id, name, population, entry.at, cost, cost, entry)
+                periods = Standing.from_terms(body).periods if cost.period else None
+                self.releases[release_id] = Release(release_id, name, population, entry.at, cost, cost, entry, periods)
             if "cap" in body and body["population"] not in self.populations_of(release_id):
                 self.charges.append(Charge(entry, Standing.from_terms(body), release_id))
+                self._populations.setdefault(release_id, []).append(body["population"])
             release = self.releases[release_id]
             is_act = entry.kind in _ACTS and (entry.kind != "resumed" or release.unfinished)
             acts = (*release.acts, Act.of(entry)) if is_act else release.acts
@@ -189,6 +207,8 @@ def _changes(release: Release, entry: Entry) -> dict[str, Any]:
         case "reserved":
             names = ("design", "version", "destination", "supersedes", "fingerprint", "again", "flow_run")
             return {name: body[name] for name in names} | {"holder": entry.number, "marks": body.get("marks", {})}
+        case "referenced":
+            return {"reference": body["reference"]}
         case "charged":
             return {}
         case "resumed":

@@ -32,6 +32,13 @@ class Run:
     def outcomes(self) -> list[Outcome]:
         return [Outcome.from_json(text) for text in self.book.attachments(self.release_id, "outcome")]
 
+    def pin_reference(self, reference: Mapping[str, str]) -> None:
+        with self._holding() as (transaction, release):
+            if release.reference != reference:
+                if release.outcomes:
+                    raise RuntimeError("a reference is pinned before any noise is drawn")
+                transaction.append("referenced", release.id, {"reference": dict(reference)})
+
     def commit(self, outcome: Outcome) -> None:
         with self._holding() as (transaction, release):
             if outcome.key in release.outcomes:

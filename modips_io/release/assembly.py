@@ -31,6 +31,8 @@ from modips_io.release.manifest import (
     Manifest,
     ModelDescription,
     PrivacyUnit,
+    ReferenceUsed,
+    Series,
     Software,
 )
 from modips_io.release.measurements import write_measurements
@@ -52,6 +54,9 @@ def assemble(
     utility: Mapping[str, float],
     formats: Sequence[str] = ("parquet",),
     about: About | None = None,
+    period: str | None = None,
+    series: Series | None = None,
+    reference: Mapping[str, str] | None = None,
 ) -> Manifest:
     """Complete the staged folder, the manifest last. `utility` is a flat `Assessment`.
 
@@ -75,6 +80,9 @@ def assemble(
         population=population,
         created=created.astimezone(datetime.UTC),
         supersedes=supersedes,
+        period=period,
+        series=series,
+        reference=ReferenceUsed.model_validate(reference) if reference else None,
         about=about,
         software=Software(name="modips", version=version("modips")),
         privacy=_guarantee(design, outcomes),
@@ -91,6 +99,7 @@ def assemble(
         rows=staged.rows,
         columns=tuple(ColumnDescription.of(column, staged.axes[key]) for key, column in staged.columns.items()),
         rules=tuple(rule.model_dump(mode="json", exclude_defaults=True) for rule in design.rules),
+        household=design.household.model_dump(mode="json", exclude_defaults=True) if design.household else None,
         weight=design.weight,
         totals={
             key: tuple(map(each.__getitem__, design.columns[key].categories)) for key, each in design.totals.items()
@@ -102,7 +111,9 @@ def assemble(
     manifest = manifest.model_copy(update={"files": manifest.files | _entries(folder, write_scripts(folder, manifest))})
     if not (folder / REPORT).exists():
         checks = summary(folder, staged.sets)
-        page = render_report(manifest, tables, staged.axes, staged.counts, outcomes, staged.tables(), checks)
+        page = render_report(
+            manifest, tables, staged.axes, staged.counts, outcomes, staged.tables(), checks, sizes=staged.sizes
+        )
         write_text(folder / REPORT, page)
     write_text(folder / DATAPACKAGE, datapackage(manifest))
     last = _entries(folder, [*check_files(folder), REPORT, DATAPACKAGE])

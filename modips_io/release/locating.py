@@ -4,16 +4,16 @@ import os
 from pathlib import Path
 
 from modips_engine.errors import InputError
+from modips_io.release.layout import LATEST, PERIODS, listed_periods
 from modips_io.release.manifest import MANIFEST
-from modips_io.release.publishing import LATEST
 from modips_io.store import Denied, KeysRefused, Readable, open_for_reading, text_field
 
 
 def locate(location: str | os.PathLike[str]) -> tuple[Readable, bytes]:
-    """The release's folder and its manifest. The folder above it stands for the release that is latest there."""
+    """The release's folder and its manifest. A folder above it stands for the latest release, of the last period."""
     place = os.fspath(location)
     head, _, last = place.replace(os.sep, "/").rpartition("/")
-    store = open_for_reading((head or ".") if last in (MANIFEST, LATEST) else place)
+    store = open_for_reading((head or ".") if last in (MANIFEST, LATEST, PERIODS) else place)
     if Path(store.location).is_file():
         raise InputError(f"There is no release at {store.location}: it is a file. Give the release's folder.")
     denials: list[Denied] = []
@@ -26,7 +26,11 @@ def locate(location: str | os.PathLike[str]) -> tuple[Readable, bytes]:
             return None
 
     manifest = read(MANIFEST)
-    if manifest is None and (latest := text_field(read(LATEST), "release_id")):
+    latest = None if manifest is not None else text_field(read(LATEST), "release_id")
+    if manifest is None and not latest and (periods := listed_periods(read(PERIODS))):
+        store = open_for_reading(store.url(periods[-1]))
+        latest = text_field(read(LATEST), "release_id")
+    if latest:
         store = open_for_reading(store.url(latest))
         denials.clear()
         manifest = read(MANIFEST)
@@ -39,3 +43,13 @@ def locate(location: str | os.PathLike[str]) -> tuple[Readable, bytes]:
         f"There is no release at {store.location}: it has no {MANIFEST}{closed}. Give the location that "
         "`modips release` printed, which ends in <name>/<release id>."
     )
+
+
+def periods_of(store: Readable) -> list[str]:
+    """The published periods in a series' folder, in their order. Any other folder has none."""
+    try:
+        return listed_periods(store.read(PERIODS))
+    except KeysRefused:
+        raise
+    except Denied:
+        return []

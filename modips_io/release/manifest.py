@@ -1,5 +1,6 @@
 """manifest.json: what a release is, what it cost, and the hash of each of its files."""
 
+import datetime
 import json
 import re
 from typing import Annotated, Literal, Self
@@ -95,6 +96,25 @@ class Combining(Record):
         return Combiner(self.draws, self.factors)
 
 
+class Series(Record):
+    """The periods of which a release is one. `max_periods` is the curator's statement."""
+
+    column: str
+    every: str | None
+    max_periods: int = Field(ge=1)
+    values: tuple[str, ...] = ()  # the periods' names in their order, if they are listed and not of the calendar
+    start: datetime.date | None = None  # this period's first day
+    end: datetime.date | None = None  # and its last
+
+
+class ReferenceUsed(Record):
+    """An earlier release, or the SHA-256 of a public table's files, end to end."""
+
+    release_id: str | None = None
+    period: str | None = None
+    sha256: str | None = None
+
+
 class Manifest(Record):
     format_version: int
     name: str
@@ -102,6 +122,9 @@ class Manifest(Record):
     population: str
     created: AwareDatetime
     supersedes: str | None
+    period: str | None = None
+    series: Series | None = None
+    reference: ReferenceUsed | None = None
     about: About | None = None
     software: Software
     privacy: Guarantee
@@ -113,9 +136,10 @@ class Manifest(Record):
     utility: dict[str, float]
     utility_noise: dict[str, float] = Field(default_factory=dict)
     yardsticks: dict[str, dict[str, float]] = Field(default_factory=dict)
-    rows: int = Field(ge=0)  # of each set: a noisy count, unless the guarantee makes it public
+    rows: int = Field(ge=0)  # of each set: noisy, unless it is public. Households may add up to `max_rows` - 1
     columns: tuple[ColumnDescription, ...] = Field(min_length=1)
     rules: tuple[dict[str, JsonValue], ...]
+    household: dict[str, JsonValue] | None = None  # the spec's key
     weight: str | None
     totals: dict[str, tuple[float, ...]] = Field(default_factory=dict)  # a count for each level, in their order
     formats: tuple[str, ...]

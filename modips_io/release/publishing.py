@@ -2,15 +2,15 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from modips_engine.errors import OutputError
 from modips_io.release.files import sha256
+from modips_io.release.layout import LATEST, PERIODS, folder_of, listed_periods
 from modips_io.release.manifest import FORMAT_VERSION, MANIFEST, Manifest
 from modips_io.store import Store, text_field
-
-LATEST = "latest.json"
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Published:
 
 
 def publish(folder: Path, store: Store) -> Published:
-    """Upload the files, then the manifest, then move `latest.json`. Repeating it finishes what was left undone.
+    """Upload the files, then the manifest, then the pointers to it. Repeating it finishes what was left undone.
 
     If the store has the release already, in other formats, that one stands.
     """
@@ -30,7 +30,7 @@ def publish(folder: Path, store: Store) -> Published:
         raise OutputError(f"{folder} holds no assembled release. Restore it, or run `modips release` again.")
     assembled = (folder / MANIFEST).read_bytes()
     ours = Manifest.parse(assembled)
-    prefix = f"{ours.name}/{ours.release_id}"
+    prefix = folder_of(ours.name, ours.period, ours.release_id)
     text = store.read(f"{prefix}/{MANIFEST}") or assembled
     manifest = Manifest.parse(text)
     if [manifest.files.get(name) for name in ours.sets] != [ours.files[name] for name in ours.sets]:
@@ -46,6 +46,8 @@ def publish(folder: Path, store: Store) -> Published:
             )
     store.put(f"{prefix}/{MANIFEST}", text)
     _advance_latest(store, manifest, text)
+    if manifest.period and manifest.series:
+        _list_period(store, manifest.name, manifest.period, manifest.series.values)
     return Published(
         store.url(prefix), tuple(store.url(f"{prefix}/{name}") for name in manifest.sets), manifest, text.decode()
     )
@@ -64,4 +66,17 @@ def _advance_latest(store: Store, manifest: Manifest, text: bytes) -> None:
             return None
         return json.dumps(pointer, indent=2).encode() + b"\n"
 
-    store.update(f"{manifest.name}/{LATEST}", forward)
+    store.update(folder_of(manifest.name, manifest.period, LATEST), forward)
+
+
+def _list_period(store: Store, name: str, period: str, values: Sequence[str]) -> None:
+    """Names of the calendar sort in order of time. A value goes before the first one that the spec lists after it."""
+
+    def add(current: bytes | None) -> bytes | None:
+        if period in (names := listed_periods(current)):
+            return None
+        later = values[values.index(period) :] if values else [each for each in names if each > period]
+        names.insert(next((place for place, each in enumerate(names) if each in later), len(names)), period)
+        return json.dumps({"format_version": FORMAT_VERSION, "periods": names}, indent=2).encode() + b"\n"
+
+    store.update(f"{name}/{PERIODS}", add)

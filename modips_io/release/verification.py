@@ -6,9 +6,9 @@ import os
 from collections.abc import Callable
 
 from modips_engine.errors import InputError, OutputError, ServiceError
+from modips_io.release.layout import LATEST
 from modips_io.release.locating import locate
 from modips_io.release.manifest import MANIFEST, Manifest
-from modips_io.release.publishing import LATEST
 from modips_io.store import Denied, Readable, open_for_reading
 
 

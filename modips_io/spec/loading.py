@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from modips_engine.design import Design
 from modips_engine.errors import InputError
+from modips_io.small_files import read_capped
 from modips_io.spec.document import KeyPath, Node, parse, placed
 from modips_io.spec.messages import Fault, explain, path_of
 from modips_io.spec.model import Spec
@@ -43,6 +44,7 @@ def load_spec(path: str | Path, *, source: str | None = None, to: str | None = N
         marks = _take_marks(data)
         _place_source(data, folder, source)
         _place_destination(data, folder, to)
+        _place_pattern(data.get("reference"), folder)
         spec, errors = _validated(Spec, data, folder)
         wants_text = [error for error in errors if error["type"] == "string_type" and error["input"] is not None]
         if not (as_text := {path_of(error, root) for error in wants_text}):
@@ -59,13 +61,7 @@ def load_spec(path: str | Path, *, source: str | None = None, to: str | None = N
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"the spec cannot be read ({error.strerror}); check its path") from None
-    if len(raw) > _MAX_BYTES:
-        raise InputError(f"a spec may be at most {_MAX_BYTES // 2**20} MB; is this the data file?")
+    raw = read_capped(path, _MAX_BYTES, "the spec", "a spec")
     try:
         return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError as error:
@@ -77,12 +73,14 @@ def _text(path: Path) -> str:
 
 def _take_marks(data: dict[str, Any]) -> list[Fault]:
     columns = data["columns"] if isinstance(data.get("columns"), dict) else {}
-    marked = [name for name, column in columns.items() if isinstance(column, dict) and REVIEW_KEY in column]
-    for name in marked:
-        del columns[name][REVIEW_KEY]
+    blocks: dict[KeyPath, Any] = {("columns", name): column for name, column in columns.items()}
+    blocks[("household",)] = data.get("household")
+    marked = [path for path, block in blocks.items() if isinstance(block, dict) and REVIEW_KEY in block]
+    for path in marked:
+        del blocks[path][REVIEW_KEY]
     return [
-        Fault(("columns", name, REVIEW_KEY), "is still marked for review" if index else _UNREVIEWED)
-        for index, name in enumerate(marked)
+        Fault((*path, REVIEW_KEY), "is still marked for review" if index else _UNREVIEWED)
+        for index, path in enumerate(marked)
     ]
 
 
@@ -100,12 +98,16 @@ def _place_source(data: dict[str, Any], folder: Path, replacement: str | None) -
             block.pop(key, None)
         block["path"] = replacement
     base = folder if replacement is None else Path.cwd()
-    if isinstance(pattern := block.get("path"), str) and pattern:
+    _place_pattern(block, base)
+    if isinstance(url := block.get("url"), str):
+        block["url"] = SecretStr(_RELATIVE_SQLITE.sub(lambda scheme: f"{scheme[0]}{base}/", url))
+
+
+def _place_pattern(block: Any, base: Path) -> None:
+    if isinstance(block, dict) and isinstance(pattern := block.get("path"), str) and pattern:
         whole = _absolute(pattern, base)
         is_glob = glob.has_magic(pattern) and not os.path.lexists(whole)
         block["path"] = _absolute(pattern, Path(glob.escape(str(base)))) if is_glob else whole
-    if isinstance(url := block.get("url"), str):
-        block["url"] = SecretStr(_RELATIVE_SQLITE.sub(lambda scheme: f"{scheme[0]}{base}/", url))
 
 
 def _place_destination(data: dict[str, Any], folder: Path, replacement: str | None) -> None:

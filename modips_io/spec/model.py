@@ -7,14 +7,17 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from modips_engine.design import Design
 from modips_engine.errors import InputError
+from modips_engine.reference import reference_faults
 from modips_engine.settings import Settings
 from modips_io.release.about import About
 from modips_io.release.formats.limits import OutputFormat, format_faults
 from modips_io.spec.expectations import OwnExpectation
+from modips_io.spec.narrowing import narrowed
+from modips_io.spec.periods import Period
 from modips_io.spec.source import SourceSettings
 
 MAX_COLUMNS = 2000
@@ -28,6 +31,9 @@ class Budget(Settings):
     population: str = Field(min_length=1, max_length=200, description="Who they are. By default, the spec's name.")
     epsilon: Decimal = Field(gt=0, le=10**12)
     delta: Decimal = Field(Decimal(0), ge=0, lt=1)
+    max_periods: int | None = Field(
+        None, ge=1, le=10**6, description="The most periods in which one person's rows can ever stand."
+    )
 
     @field_validator("population")
     @classmethod
@@ -102,10 +108,47 @@ class Spec(Design):
     publish: Publish = Field(default_factory=Publish)
     schedule: Schedule = Field(default_factory=Schedule)
     about: About | None = None
+    period: Period | None = None
+    reference: Literal["previous"] | SourceSettings | None = Field(
+        None, description="What the model starts from: the previous release, or a table that is already public."
+    )
 
     @property
     def design(self) -> Design:
         return Design.model_construct(**{key: getattr(self, key) for key in Design.model_fields})
+
+    @property
+    def today(self) -> datetime.date:
+        return datetime.datetime.now(zoneinfo.ZoneInfo(self.schedule.timezone)).date()
+
+    @property
+    def as_read(self) -> Self:
+        """The spec by which the source is read, before the rows are split into periods."""
+        if self.period is None:
+            return self
+        name = self.period.column
+        reader = self.period.reader(self.columns.get(name), self.source.date_format_of(name))
+        return self.model_copy(update={"columns": self.columns | {name: reader}})
+
+    def of_period(self, name: str | None) -> Self:
+        """The spec by which one period is released."""
+        return self.model_copy(update=narrowed(self.design, self.period, name)) if self.period and name else self
+
+    @property
+    def typical_period(self) -> str | None:
+        """One that stands for all, where no row is read."""
+        if self.period is None or self.period.values:
+            return self.period.names[-1] if self.period else None
+        return self.period.start or self.period.last_ended(self.today)
+
+    @field_validator("reference", mode="before")
+    @classmethod
+    def _previous_or_a_table(cls, given: Any) -> Any:
+        if given in (None, "previous") or isinstance(given, SourceSettings):
+            return given
+        if not isinstance(given, dict) or "path" not in given:
+            raise ValueError("must be `previous`, or a public table such as {path: census-2021-public.csv}")
+        return SourceSettings.model_validate(given)
 
     @field_validator("name")
     @classmethod
@@ -134,7 +177,11 @@ class Spec(Design):
 
     @model_validator(mode="after")
     def _surroundings_fit(self) -> Self:
-        if faults := [*self._outer_faults(), *format_faults(self.publish.formats, self.published.columns)]:
+        faults = [*self._outer_faults(), *format_faults(self.publish.formats, self.published.columns)]
+        faults += reference_faults(self.design) if self.reference else []
+        if self.period:
+            faults += list(self._period_faults(self.period)) or self._narrowing_faults(self.period)
+        if faults:
             raise InputError(*faults)
         return self
 
@@ -143,7 +190,8 @@ class Spec(Design):
             if not name.strip() or re.search(r"[\x00-\x1f]", name):
                 yield f"columns: {name!r} is no name for a column; use one line of text"
         for name in self.source.date_format if isinstance(self.source.date_format, dict) else ():
-            if name not in self.columns or self.columns[name].type != "date":
+            dates_periods = self.period and self.period.every and name == self.period.column
+            if not dates_periods and (name not in self.columns or self.columns[name].type != "date"):
                 yield f"source.date_format.{name}: is not a date column under `columns`"
         for way, figure in enumerate(get_args(Figure), start=1):
             if figure in self.accept and way > len(self.columns):
@@ -154,3 +202,33 @@ class Spec(Design):
                     yield f"expectations.{index}: the sets have no column {name!r}"
         if self.source.url and self.schedule.on_new_data:
             yield "schedule.on_new_data: watches files, not a database; use `cron`, or send the event yourself"
+
+    def _period_faults(self, period: Period) -> Iterator[str]:
+        if self.budget.max_periods is None:
+            yield (
+                "budget.max_periods: is required with `period`; give the most periods in which one person's rows can "
+                "ever stand, corrections included: 1 for births, 4 for a panel of four waves"
+            )
+        if self.privacy.neighbours != "add_remove":
+            yield "period: needs `neighbours: add_remove`, as `replace` would publish each period's exact row count"
+        if self.schedule.always:
+            yield "schedule.always: would pay for every period again at each tick; remove it, or `period`"
+        if self.privacy.unit and self.privacy.unit.column == period.column:
+            yield "period.column: cannot be the unit's column"
+        types = ("date",) if period.every else ("categorical", "integer")
+        if (listed := self.columns.get(period.column)) and (listed.type not in types or listed.scale):
+            yield f"period.column: must be of type {' or '.join(types)} under `columns`, with no `scale`, or unlisted"
+        if period.every and "%y" in (self.source.date_format_of(period.column) or "") and (period.start or "") < "1970":
+            yield "period.first: must be in 1970 or later, as a year of two digits is read as 1969 to 2068"
+
+    def _narrowing_faults(self, period: Period) -> list[str]:
+        if period.column not in self.columns:
+            return []
+        for name in period.names or [str(self.typical_period)]:
+            try:
+                Design.model_validate(dict(self.of_period(name).design))
+            except (InputError, ValidationError) as error:
+                cause = error if isinstance(error, InputError) else error.errors()[0]["ctx"]["error"]
+                start = f"period: '{period.column}' is narrowed to each period, and in {name}"
+                return [f"{start}: {fault}" for fault in str(cause).splitlines()]
+        return []

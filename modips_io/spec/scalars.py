@@ -14,6 +14,7 @@ _DIGITS = r"[0-9]{1,300}(_[0-9]{3}){0,50}"
 _INTEGER = re.compile(rf"[+-]?{_DIGITS}")
 _FLOAT = re.compile(rf"[+-]?({_DIGITS}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_ENDS = (["min"], ["max"])  # of a range
 
 
 def plain_data(root: Node, as_text: Set[KeyPath] = frozenset()) -> dict[str, Any]:
@@ -33,11 +34,15 @@ def _scalar(text: str, path: KeyPath, root: Node) -> Any:
     match path:
         case ("columns", _, "levels" | "missing", int()) | ("columns", _, "groups", _, int()):
             return as_level(text)
+        case ("period", "values", int()):
+            return as_level(text)
         case ("columns", _, "missing"):
             return _BOOLEANS.get(text, as_level(text))
         case ("columns" | "derived", _, "labels" | "missing", _):
             return text
         case ("rules", _, "when" | "then", name) | ("rules", _, "when" | "then", name, int()) if text not in _NULLS:
+            return _choice(text, root.at("columns", name, "type"))
+        case ("household", "members", _, "where", name, *rest) if text not in _NULLS and rest[-1:] not in _ENDS:
             return _choice(text, root.at("columns", name, "type"))
         case ("derived", name, "levels", _) | ("derived", name, "levels", _, int()) if text not in _NULLS:
             of = root.at("derived", name, "of")

@@ -19,6 +19,7 @@ def schema_text() -> str:
     schema["properties"]["source"] = {"anyOf": [schema["properties"]["source"], {"type": "string"}]}
     column = kinds["Column"]["properties"]
     column[REVIEW_KEY] = {"type": "string", "description": "Left by `modips init`. Delete it after the review."}
+    kinds["Household"]["properties"][REVIEW_KEY] = column[REVIEW_KEY]
     column["missing"]["anyOf"] += [{"type": "string"}, {"type": "number"}]
     for kind, key in (("Rule", "when"), ("Rule", "then"), ("Derived", "levels")):
         mapping = kinds[kind]["properties"][key]["anyOf"][0]

@@ -32,7 +32,9 @@ def prepare_experiment(client: Any, history: History, population: str) -> str | 
     tags = {
         "mlflow.experimentKind": "custom_model_development",
         "mlflow.note.content": _description(history, population, experiment_id),
-        f"mlflow.sharedViewState.{_VIEW}": _saved_view(),
+        f"mlflow.sharedViewState.{_VIEW}": _saved_view(
+            any(release.period for release in history.charged_to(population))
+        ),
     }
     for name, value in tags.items():
         if experiment.tags.get(name) != value:
@@ -85,6 +87,8 @@ def _pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:
 def _description(history: History, population: str, experiment_id: str) -> str:
     standing = history.standing(population)
     summary = f"Spent ε = {plain(standing.spent)} of the cap ({standing.cap})." if standing else "Nothing is spent."
+    if standing and standing.periods:
+        summary += f" Of its periods, the dearest {standing.periods.max_periods} count."
     changes = [
         f"- {entry.at:%Y-%m-%d}: {literal(entry.body['by'])} set the cap to {Standing.from_terms(entry.body).cap}: "
         + literal(entry.body["reason"][:200])
@@ -93,12 +97,12 @@ def _description(history: History, population: str, experiment_id: str) -> str:
     return "\n".join([f"{summary} [Spending and utility]({view_link(experiment_id)})", "", *changes[-8:]])
 
 
-def _saved_view() -> str:
+def _saved_view(by_period: bool) -> str:
     """The running total against the cap, and the utility of successive releases side by side."""
 
     def chart(kind: str, section: str, metric: str, **settings: object) -> dict[str, object]:
         place = {"uuid": metric, "metricSectionId": section, "isGenerated": False, "deleted": False}
-        return {"type": kind, "metricKey": metric, "runsCountToCompare": 10, **place, **settings}
+        return {"type": kind, "metricKey": metric, "runsCountToCompare": 36 if by_period else 10, **place, **settings}
 
     total = chart(
         "LINE",
@@ -111,7 +115,8 @@ def _saved_view() -> str:
         lineSmoothness=0,
         displayPoints=True,
     )
-    charts = [total, chart("BAR", "Spending", "epsilon"), *(chart("BAR", "Utility", figure) for figure in FIGURES)]
+    spent = chart("BAR", "Spending", "period_epsilon" if by_period else "epsilon")
+    charts = [total, spent, *(chart("BAR", "Utility", figure) for figure in FIGURES)]
     sections = [
         {"uuid": name, "name": name, "columns": columns, "cardHeight": 300, "display": True, "isReordered": True}
         for name, columns in (("Spending", 2), ("Utility", 3))
@@ -122,6 +127,6 @@ def _saved_view() -> str:
             "compareRunCharts": charts,
             "compareRunSections": sections,
             "isAccordionReordered": True,
-            "selectedColumns": [*columns, "tags.`status`", "tags.`run_by`"],
+            "selectedColumns": [*["params.`period`"] * by_period, *columns, "tags.`status`", "tags.`run_by`"],
         }
     )

@@ -58,12 +58,15 @@ def expected_runs(history: History) -> list[TrackedRun]:
         release = history.releases.get(charge.release_id or "")
         total = totals.get(population, charge.terms)
         if total.cap != charge.terms.cap:
-            total = replace(charge.terms, costs=total.costs)
+            total = replace(total, cap=charge.terms.cap)
+        if charge.terms.periods and release:  # the first period fixes them, and `max_periods` may be raised
+            total = replace(total, periods=charge.terms.periods)
         if release and (release.outcomes or release.publications):
             total = total.plus(release.cost)
         totals[population] = total
         curve = curves.setdefault(population, [])
-        curve.append((len(curve) + 1, _running_total(total)))
+        of_period = {"period_epsilon": float(total.within(release.period).spent)} if release and release.period else {}
+        curve.append((len(curve) + 1, _running_total(total) | of_period))
         if release is None:
             runs.append(_refusal(charge, curve))
         elif release.status != "running":
@@ -101,12 +104,14 @@ def _release(release: Release, charge: Charge, curve: list[Point]) -> TrackedRun
     metrics = {f"{currency}_by_stage/{stage}": float(part) for stage, part in release.split.items()}
     metrics |= release.utility or {}
     published, approval, ended = next(iter(release.publications.items()), None), release.approval, release.abandonment
+    pinned = release.reference or {}
     tags = {
         "release_id": release.id,
         "status": release.status,
         "location": published and published[0],
         "manifest": published and f"{published[0]}/manifest.json",
         "supersedes": release.supersedes,
+        "reference": pinned.get("release_id") or pinned.get("sha256"),
         "prefect_run": release.flow_run,
         "approved": f"{approval.by} at {approval.at:%Y-%m-%d %H:%M:%S} UTC" if approval else None,
         "abandoned": f"{ended.account} at {ended.at:%Y-%m-%d %H:%M:%S} UTC" if ended else None,
@@ -124,11 +129,13 @@ def _release(release: Release, charge: Charge, curve: list[Point]) -> TrackedRun
     )
     if model := release.facts.get("model"):
         params["model"] = str(model)
+    if release.period and release.periods:
+        params |= {"period": release.period, "max_periods": str(release.periods.max_periods)}
     suffix = "" if release.status == "published" else f" ({release.status})"
     return TrackedRun(
         population=charge.terms.population,
         key=release.id,
-        name=f"{release.name} #{len(curve)}{suffix}",
+        name=" ".join(filter(None, (release.name, release.period, f"#{len(curve)}{suffix}"))),
         status=_STATUS.get(release.status, "FAILED"),
         started=release.created,
         ended=release.last_entry.at,
@@ -143,6 +150,7 @@ def _refusal(charge: Charge, curve: list[Point]) -> TrackedRun:
     entry, body = charge.entry, charge.entry.body
     key = f"refusal-{entry.hash[:12]}"
     params = _params(body["name"], charge, body["design"], body["version"], len(curve))
+    params |= {"period": period} if (period := body["cost"].get("period")) else {}
     tags = {
         "status": "refused",
         "reason": body["reason"],

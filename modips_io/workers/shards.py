@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from modips_engine.boundary.encoding.units import limit_units, unpadded
+from modips_engine.boundary.encoding.units import Order, limit_units, unpadded
 from modips_engine.boundary.privacy.guarantee import Unit
 from modips_engine.boundary.rows import Confidential, Question, Shard
 from modips_engine.domain.table import Table
@@ -54,11 +54,15 @@ def unit_hashes(ids: pa.Array) -> NDArray[np.uint64]:
 
 
 def sharded(
-    workers: Workers, passed: Sequence[tuple[Job, int]], sizes: Sequence[int], unit: Unit | None
+    workers: Workers,
+    passed: Sequence[tuple[Job, int]],
+    sizes: Sequence[int],
+    unit: Unit | None,
+    order: Order | None = None,
 ) -> Confidential:
     """From jobs that give a `Partition`, each with the checksum of the reading that passed."""
     count = max(1, min(workers.slots, sum(sizes) // _LEAST_ROWS))
-    shards = list(_by_unit(workers, passed, count, unit.max_rows) if unit else _by_size(workers, passed, sizes, count))
+    shards = list(_by_unit(workers, passed, count, unit, order) if unit else _by_size(workers, passed, sizes, count))
     filled = list(compress(shards, each_of(workers, _has_rows, shards)))
     return Confidential(partial(_ask, workers, filled or shards[:1]))
 
@@ -70,15 +74,17 @@ def _by_size(workers: Workers, passed: Sequence[tuple[Job, int]], sizes: Sequenc
         cuts = max(1, round(count * size / max(sum(sizes), 1)))
         for index in range(cuts):
             piece = workers.submit(partial(_slice, index, cuts, checksum), job)
-            yield workers.submit(partial(_shard, None), piece, slot=slot if cuts > 1 else None)
+            yield workers.submit(partial(_shard, None, None), piece, slot=slot if cuts > 1 else None)
             slot += 1
 
 
-def _by_unit(workers: Workers, passed: Sequence[tuple[Job, int]], count: int, max_rows: int) -> Iterator[Job]:
+def _by_unit(
+    workers: Workers, passed: Sequence[tuple[Job, int]], count: int, unit: Unit, order: Order | None
+) -> Iterator[Job]:
     """Each unit's rows go to the shard that its id names, from every partition. Only then is the unit limited."""
     for index in range(count):
         pieces = [workers.submit(partial(_bound_for, index, count, checksum), job) for job, checksum in passed]
-        yield workers.submit(partial(_shard, max_rows), *pieces, slot=index)
+        yield workers.submit(partial(_shard, unit.max_rows, order), *pieces, slot=index)
 
 
 def _ask(workers: Workers, shards: Sequence[Job], question: Question) -> Iterator[NDArray[Any]]:
@@ -90,26 +96,27 @@ def _ask(workers: Workers, shards: Sequence[Job], question: Question) -> Iterato
 # What follows runs on the workers.
 
 
-def _unchanged(partition: Partition, checksum: int) -> Partition:
+def unchanged(partition: Partition, checksum: int) -> Partition:
     if partition.checksum != checksum:
         raise InputError(CHANGED)
     return partition
 
 
 def _slice(index: int, cuts: int, checksum: int, partition: Partition) -> Piece:
-    table = _unchanged(partition, checksum).table
+    table = unchanged(partition, checksum).table
     return table.take(slice(len(table) * index // cuts, len(table) * (index + 1) // cuts)), ()
 
 
 def _bound_for(index: int, count: int, checksum: int, partition: Partition) -> Piece:
-    rows, chosen = _unchanged(partition, checksum), [hashes % count == index for hashes in partition.unit_hashes]
+    rows, chosen = unchanged(partition, checksum), [hashes % count == index for hashes in partition.unit_hashes]
     ids = [ids.filter(mask) for ids, mask in zip(rows.ids, chosen, strict=True)]
     return rows.table.take(np.flatnonzero(np.concatenate(chosen)) if chosen else slice(0)), ids
 
 
-def _shard(max_rows: int | None, *pieces: Piece) -> Shard:
+def _shard(max_rows: int | None, order: Order | None, *pieces: Piece) -> Shard:
     table = Table.stack([table for table, _ in pieces]) if len(pieces) > 1 else pieces[0][0]
-    return Shard(limit_units(table, [batch for _, ids in pieces for batch in ids], max_rows) if max_rows else table)
+    ids = [batch for _, batches in pieces for batch in batches]
+    return Shard(limit_units(table, ids, max_rows, order) if max_rows else table)
 
 
 def _has_rows(shard: Shard) -> bool:

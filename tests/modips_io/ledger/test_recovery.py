@@ -149,4 +149,4 @@ def test_the_check_lists_no_files_and_reads_no_known_manifest(ledger, monkeypatc
     monkeypatch.delattr(FolderStore, "keys")
     monkeypatch.setattr(FolderStore, "read", lambda store, key: asked.append(key) or read(store, key))
     with begin(ledger, spec()):
-        assert asked == ["survey/latest.json", "survey/.populations.json"]
+        assert asked == ["survey/periods.json", "survey/latest.json", "survey/.populations.json"]

@@ -1,0 +1,49 @@
+"""A period is paid for again only when that was asked for, and never under another name."""
+
+from typing import TYPE_CHECKING
+
+from modips_engine.errors import BudgetError
+from modips_io.ledger.history import History, Release
+from modips_io.spec.periods import spelling
+
+if TYPE_CHECKING:
+    from modips_io.ledger.admission import Request
+
+
+def standing_release(history: History, request: "Request") -> Release | None:
+    """The period's newest release, if it stands in the way of one that differs from it.
+
+    Another design is no reason to revise. Nor is a recovered release, of whose rows the ledger knows nothing.
+    """
+    period = request.cost.period
+    ours = (old for old in reversed(history.releases.values()) if (old.name, old.period) == (request.name, period))
+    newest = next((old for old in ours if not (old.returned or old.abandonment)), None)
+    if period is None or newest is None or request.again:
+        return None
+    return None if request.revise and rows_changed(newest, request) else newest
+
+
+def rows_changed(release: Release, request: "Request") -> bool:
+    return any(release.marks.get(mark) not in (None, request.marks[mark]) for mark in ("rows", "grouping"))
+
+
+def overlap(history: History, request: "Request") -> BudgetError | None:
+    """Why this period could hold the rows of one that has another name, or the other way round."""
+    asked, period = request.terms.periods, request.cost.period
+    if asked is None or period is None:
+        return None
+    for old in history.releases.values():
+        if old.name == request.name and old.periods and not (old.returned or old.periods.splits_as(asked)):
+            return BudgetError(
+                f"The series '{request.name}' has {old.periods}, and this spec has {asked}. "
+                "Set `period.column` and `period.every` as they were. Nothing was spent."
+            )
+    for old in history.charged_to(request.terms.population) if asked.every is None else ():
+        if old.period and old.period != period:
+            renamed = old.period not in request.listed and old.marks.get("rows") == request.marks["rows"]
+            if renamed or spelling(old.period) == spelling(period):
+                return BudgetError(
+                    f"Period {period} seems to be period {old.period} under another name, and its people would be "
+                    "counted as others. Spell it under `period.values` as it was. Nothing was spent."
+                )
+    return None
