@@ -1,6 +1,7 @@
-"""The output suite: a synthetic set, as it was written, has the spec's schema, domain, rules and size."""
+"""The output suite: a synthetic set, as it was written, has the spec's schema, domain, rules, size and households."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from expectations.households import household_flags, numbering_faults
 from expectations.suites import Flag, Suite, domain_expectations, domain_frame, never
 from modips_engine.boundary.counting import Integers, Tables
 from modips_engine.design import Design
@@ -17,6 +19,8 @@ from modips_engine.domain.decoding import schema
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
 from modips_engine.families.base import Progress
+from modips_engine.published.columns import Published
+from modips_engine.published.homes import Homes
 from modips_engine.utility import count_rows_in
 from modips_io.release.sets import as_written, group_sizes, read_batches
 from modips_io.release.staging import Staged
@@ -35,7 +39,7 @@ def first_rows(design: Design, sets: Staged) -> Iterator[Table]:
     """The first batch of each set in turn, ahead of the suite. Of a set that cannot be read, the suite says why."""
     for path in (sets.folder / name for name in sets.sets):
         try:
-            yield as_written(next(read_batches(path)), design.published.columns)
+            yield _coded(next(read_batches(path)), design.published)
         except (OSError, KeyError, pa.ArrowException):
             yield from validated(design, sets.rows, path)
 
@@ -56,14 +60,21 @@ def validated(design: Design, rows: int, path: Path, groups: range | None = None
         for name in published.added
         if name != published.unit
     }
-    suite = Suite([*domain_expectations(columns), *(never(key, f"a row breaks {key}") for key in broken)])
+    broken = {f"a row breaks {key}": flag for key, flag in broken.items()} | household_flags(design)
+    suite = Suite([*domain_expectations(columns), *(never(fault, fault) for fault in broken)])
     try:
         _raise_faults(path, _shape_faults(path, design, rows))
-        for batches in _gathered(as_written(batch, published.columns) for batch in read_batches(path, groups=groups)):
+        _raise_faults(path, numbering_faults(path) if published.unit else [])
+        for batches in _gathered(_coded(batch, published) for batch in read_batches(path, groups=groups)):
             _raise_faults(path, suite.failures(domain_frame(batches, columns, broken)))
             yield from batches
     except (OSError, pa.ArrowException):
         raise OutputError(f"{path.name}: it cannot be read as Parquet") from None
+
+
+def _coded(batch: pa.Table, published: Published) -> Table:
+    table = as_written(batch, published.columns)
+    return replace(table, units=Homes.of(table[published.unit]).of_row) if published.unit else table
 
 
 def _raise_faults(path: Path, faults: Sequence[str]) -> None:
@@ -79,7 +90,10 @@ def _shape_faults(path: Path, design: Design, rows: int) -> list[str]:
         column_list=described(schema(design.published.columns)),
         description="its columns or their types are not the spec's",
     )
-    size = gxe.ExpectTableRowCountToEqual(value=rows, description="it does not have the number of rows that was drawn")
+    spare = design.privacy.unit.max_rows - 1 if design.household and design.privacy.unit else 0  # the last one is whole
+    size = gxe.ExpectTableRowCountToBeBetween(
+        min_value=rows, max_value=rows + spare, description="it does not have the number of rows that was drawn"
+    )
     return [
         *Suite([types]).failures(pd.DataFrame(columns=described(pq.read_schema(path)))),
         *Suite([size]).failures(pd.DataFrame(index=range(sum(group_sizes(path))))),

@@ -16,7 +16,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from great_expectations.core import ExpectationSuiteValidationResult
 
+from expectations.households import household_expectations
 from expectations.suites import Suite
+from modips_engine.design import Design
 from modips_engine.domain.columns import Column
 from modips_engine.domain.decoding import schema
 from modips_io.release.checks import OUTPUT_RESULTS, OUTPUT_SUITE, OWN_SUITE, check_files, own_results, stored
@@ -29,7 +31,7 @@ from modips_io.spec.expectations import OwnExpectation
 _COLUMNS_AT_ONCE = 20  # a stand-in is as long as its longest column
 
 
-def record_checks(wanted: Sequence[OwnExpectation], sets: Staged) -> list[str]:
+def record_checks(wanted: Sequence[OwnExpectation], sets: Staged, design: Design | None = None) -> list[str]:
     """Runs the suites and leaves them beside the sets with their results, or else returns what the sets missed."""
     own, folder = [each.build() for each in wanted], sets.folder
     own_suite = gx.ExpectationSuite("own", own).to_json_dict()
@@ -48,17 +50,17 @@ def record_checks(wanted: Sequence[OwnExpectation], sets: Staged) -> list[str]:
         files = {own_results(name): _as_json("own", found) for name, found in results.items()} | {OWN_SUITE: own_suite}
     for name in [MANIFEST, *([REPORT] if changed else []), *present]:
         (folder / name).unlink(missing_ok=True)
-    for name, content in (_output_files(sets) | files).items():
+    for name, content in (_output_files(sets, design) | files).items():
         write_text(folder / name, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
     return []
 
 
-def _each_alone(expectations: Sequence[Any], frame: Any) -> list[Any]:
+def _each_alone(expectations: Sequence[Any], frame: Any, result_format: str = "BASIC") -> list[Any]:
     """The result is None for one that cannot be run. Together, their results would come back in another order."""
 
     def result(expectation: Any) -> Any:
         try:
-            return Suite([expectation]).results(frame, "BASIC")[0]
+            return Suite([expectation]).results(frame, result_format)[0]
         except Exception:
             return None
 
@@ -74,7 +76,7 @@ def _faults(name: str, wanted: Sequence[OwnExpectation], results: Sequence[Any])
             yield f"{place} is not met by {Path(name).name}."
 
 
-def _output_files(sets: Staged) -> dict[str, Any]:
+def _output_files(sets: Staged, design: Design | None) -> dict[str, Any]:
     """One run covers all the sets. It is a record: the stricter suite of `output.py` is what stops a release."""
     paths, names = [sets.folder / name for name in sets.sets], list(sets.columns)
     expectations = [gxe.ExpectTableColumnsToMatchOrderedList(column_list=names)]
@@ -84,6 +86,10 @@ def _output_files(sets: Staged) -> dict[str, Any]:
         more = [each for name, column in columns.items() for each in _of_column(name, column)]
         expectations += more
         results += Suite(more).results(_stand_in(paths, columns))
+    more, read = household_expectations(design) if design else ([], [])
+    of_sets = [_each_alone(more, pd.read_parquet(path, columns=read), "BOOLEAN_ONLY") for path in paths if more]
+    expectations += more
+    results += [min(each, key=lambda result: bool(result.success)) for each in zip(*of_sets, strict=True)]
     suite = gx.ExpectationSuite("output", expectations).to_json_dict()
     return {OUTPUT_SUITE: suite, OUTPUT_RESULTS: _as_json("output", results)}
 

@@ -50,7 +50,8 @@ class Design(Settings):
 
     @property
     def published(self) -> Published:
-        return Published.of(self.columns, self.derived)
+        unit = self.privacy.unit
+        return Published.of(self.columns, self.derived, unit.column if unit and self.household else None)
 
     @property
     def set_count(self) -> int:
@@ -135,7 +136,7 @@ class Design(Settings):
             if weight is None or weight.type not in ("integer", "continuous") or weight.lower < 0:
                 faults.append("weight: name a listed integer or continuous column whose `min` is not negative")
         try:
-            Published.of(self.columns, self.derived)
+            _ = self.published
         except InputError as error:
             faults += error.faults
         faults += self._household_faults()

@@ -36,7 +36,7 @@ def validate(
     remedy = "Please report this as a bug."
     if not faults:
         missed = missed_thresholds(spec, utility)
-        faults = missed or record_checks(spec.expectations, sets)
+        faults = missed or record_checks(spec.expectations, sets, spec.design)
         remedy = f"Loosen `{'accept' if missed else 'expectations'}` and run the command again, at no cost."
     run.record_validation(utility, faults)
     if faults:

@@ -97,7 +97,8 @@ def staged_release(folder, sets=None, columns=COLUMNS, supported=None, **design)
     design = Design(columns=columns, **defaults | design)
     axes = domain_of(columns).axes
     fit = SimpleNamespace(rows=len(sets[0]), axes=axes, supported=supported or [(name,) for name in axes])
-    halves = [[table.take(slice(len(table) // 2)), table.take(slice(len(table) // 2, None))] for table in sets]
+    middles = [len(table) // 2 - table.places[len(table) // 2] for table in sets]
+    halves = [[table.take(slice(at)), table.take(slice(at, None))] for table, at in zip(sets, middles, strict=True)]
     staged = stage_sets(folder, design.published, fit, halves)
     facts = {
         "name": "survey",
