@@ -9,10 +9,12 @@ from modips_engine.design import Design
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.columns import Column, Level
 from modips_engine.domain.table import Table
+from modips_engine.published.homes import Homes
 
 Counts = Mapping[str, Mapping[Level, float]]  # of each level of some columns
 
 _MOST_SWEEPS = 200
+_MOST_SHARED_SWEEPS = 2000  # a household's members pull in several ways, so each sweep moves its weight less
 _SETTLED = 1e-9  # the relative change in any level's weights at which the sweeps stop
 _SLACK = 5e-3  # of a level's count: the public totals may themselves disagree a little
 
@@ -22,6 +24,7 @@ def raked(table: Table, design: Design) -> Table:
 
     Each weight is multiplied by a factor for each of its row's levels, and then held within the bounds. The rows whose
     level is missing keep their share of the population, and the levels divide the rest in the public proportions.
+    A weight that members share is multiplied by the geometric mean of their factors (integrated weighting).
     """
     if not design.totals or design.weight is None:
         return table
@@ -30,17 +33,25 @@ def raked(table: Table, design: Design) -> Table:
     codes = {name: level_codes(table, name, design.columns)[present] for name in design.totals}
     free = given[present]
     wanted = {name: _targets(codes[name], free, design.columns[name], design.totals[name]) for name in codes}
-    for _ in range(_MOST_SWEEPS):
+    homes = (
+        Homes.of(table.take(present).units) if design.household and design.weight in design.household.columns else None
+    )
+    for _ in range(_MOST_SHARED_SWEEPS if homes else _MOST_SWEEPS):
         moved = 0.0
         for name, targets in wanted.items():
             found = np.bincount(codes[name], free.clip(column.lower, column.upper), len(targets))
             ratios = np.divide(targets, found, out=np.ones(len(targets)), where=found > 0)
-            free = np.minimum(free * ratios.take(codes[name]), 1e150)
+            free = np.minimum(free * _factors(ratios, codes[name], homes), 1e150)
             moved = max(moved, np.abs(ratios - 1).max())
         if moved < _SETTLED:
             break
     weights = given.copy()
-    weights[present] = _rounded(free.clip(column.lower, column.upper), column, np.lexsort(list(codes.values())))
+    free = free.clip(column.lower, column.upper)
+    if homes:
+        alike = np.lexsort([*map(homes.sums, codes.values()), homes.sizes])
+        weights[present] = _rounded(free[homes.firsts], column, alike)[homes.of_row]
+    else:
+        weights[present] = _rounded(free, column, np.lexsort(list(codes.values())))
     return Table({**table.values, design.weight: weights}, table.units)
 
 
@@ -67,6 +78,13 @@ def unmet_totals(sets: Iterable[Table], columns: Mapping[str, Column], weight: s
 def level_codes(table: Table, name: str, columns: Mapping[str, Column]) -> NDArray[np.intp]:
     """With one code for every kind of missing value."""
     return np.asarray(np.minimum(table[name], len(columns[name].categories)), np.intp)
+
+
+def _factors(ratios: Floats, codes: NDArray[np.intp], homes: Homes | None) -> Floats:
+    if homes is None:
+        return ratios.take(codes)
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.exp(homes.sums(np.log(ratios).take(codes)) / homes.sizes)[homes.of_row])
 
 
 def _targets(codes: NDArray[np.intp], weights: Floats, column: Column, counts: Mapping[Level, float]) -> Floats:

@@ -7,6 +7,7 @@ from modips_engine.domain.decoding import to_frame
 from modips_engine.domain.table import Table
 from modips_engine.raking import raked, unmet_totals
 from modips_io.release.spooling import raked_batches
+from tests.support.homes import KEYS, homes
 from tests.support.releases import COLUMNS, people
 
 TOTALS = {"sex": {1: 1100, 2: 1300}, "owner": {False: 1500, True: 900}}
@@ -69,3 +70,21 @@ def test_synthesize_takes_totals():
     assert result.utility["one_way_distance"] < 0.1  # the weights have moved by more
     for each in result.sets:
         assert each.groupby("sex").w.sum().tolist() == pytest.approx([1100, 1300], abs=2)
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_weight_that_members_share_stays_shared_and_meets_the_totals_of_people(tmp_path, shared):
+    totals = {"sex": {1: 33_000, 2: 37_000}, "role": {1: 23_000, 2: 14_000, 3: 33_000}}
+    household = KEYS["household"] | {"columns": ["w"] * shared}
+    design, before = Design(**KEYS | {"household": household}, weight="w", totals=totals), homes()
+    batches = [before.take(before.units < 70), before.take(before.units >= 70)]
+    after = Table.stack(list(raked_batches(batches, design, tmp_path, warnings := [])))
+    assert sums(after, "sex") + sums(after, "role") == pytest.approx([33e3, 37e3, 23e3, 14e3, 33e3], abs=10)
+    assert (len(set(zip(after.units, after["w"], strict=True))) == 200) == shared
+    assert not warnings and (after["w"] % 1 == 0).all()
+
+
+def test_totals_that_no_shared_weight_can_meet_give_a_warning():
+    design = Design(**KEYS, weight="w", totals={"role": {1: 10_000, 2: 20_000, 3: 0}})
+    after = raked(homes(), design)
+    assert unmet(after, design) and 1 <= after["w"].min() <= after["w"].max() <= 999
