@@ -90,6 +90,11 @@ def _advise(draft: "Draft", spec: str) -> None:
                 f"{proposal.name!r} has values in fewer than {FEW_ROWS} rows, which are not written: "
                 + _some(proposal.rare)
             )
+    if draft.offer:
+        err.print(
+            f"\nSeveral rows share each {draft.offer.unit['column']!r}, as a household's members do. "
+            "Uncomment `unit` in the draft to protect them together, and `household` to keep them together in the sets."
+        )
     _warn_of_width(draft)
     if marked := sum(bool(proposal.keys and proposal.note) for proposal in draft.proposals):
         err.print(

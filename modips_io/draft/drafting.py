@@ -15,6 +15,7 @@ from modips_io.draft import layout
 from modips_io.draft.choosing import choose
 from modips_io.draft.codebooks.codebook import Codebook
 from modips_io.draft.declared import Declared, declared_by
+from modips_io.draft.households import Offer, names_a_household, offer_households
 from modips_io.draft.profile import profile_source
 from modips_io.draft.proposal import Proposal, joined
 from modips_io.draft.proposing import propose
@@ -37,6 +38,7 @@ class Draft:
     rows: int = field(repr=False)
     footer: int  # the rows that were taken for a total or notes
     undescribed: Sequence[str]  # the drafted columns that the codebook lacks
+    offer: Offer | None
 
 
 def name_for(location: str) -> str:
@@ -61,9 +63,13 @@ def draft_spec(
     first = source.parts[0]
     header = list(dict.fromkeys(one.name for one in first.part.fields if tidy(one.name)))
     chosen = choose(columns, header)
-    # A total is usually named in the first column, chosen or not.
-    read = {name: at for index, (name, at) in enumerate(first.places.items()) if name in chosen or not index}
-    declared = {name: declared_by(first.part.fields[at], entries.get(name)) for name, at in read.items()}
+    every = {name: declared_by(first.part.fields[at], entries.get(name)) for name, at in first.places.items()}
+    # Chosen or not, the first column is where a total is usually named, and a household's id tells who is with whom.
+    declared = {
+        name: one
+        for index, (name, one) in enumerate(every.items())
+        if name in chosen or not index or names_a_household(one)
+    }
     profiles = profile_source(source, declared, progress)
 
     if "skip_footer" not in hints and len(source.parts) == 1 and first.part.may_have_footer:
@@ -81,17 +87,20 @@ def draft_spec(
     proposals = [_unclashed(one, proposals) for one in proposals]
     if guessed_footer:
         proposals = _with_mark(proposals, "`source.skip_footer`")
+    offer = offer_households(source, profiles, proposals)
     if "positions" in stated:
-        stated["positions"] = {name: span for name, span in stated["positions"].items() if name in chosen}
+        needed = {*map(tidy, chosen), offer and offer.unit["column"]}
+        stated["positions"] = {name: span for name, span in stated["positions"].items() if tidy(name) in needed}
     settled = {key: value for key, value in first.part.settled.items() if value}
     keys = {"path": _seen_from(folder, location), **stated, **settled, **_notation(proposals)}
     described = set(map(tidy, entries))
     return Draft(
-        spec_text(name_for(location), keys, proposals),
+        spec_text(name_for(location), keys, proposals, offer),
         proposals,
         rows=max((one.filled + one.empty for one in profiles.values()), default=0),
         footer=guessed_footer,
         undescribed=[one.name for one in proposals if codebook and one.keys and one.name not in described],
+        offer=offer,
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from modips_io.draft.declared import Declared
 from modips_io.draft.profile import FEW_ROWS, MANY, Attempt, Profile
 
 _PERSONAL = re.compile(r"\b(ssn|e ?mail|phone|telephone|passport|iban|surname|(first|last|full|given) ?name)\b|^name$")
@@ -15,7 +16,7 @@ _SOME, _MANY_LEVELS = 20, 100
 
 def is_identifier(profile: Profile, attempt: Attempt | None, *, labelled: bool) -> bool:
     """`attempt` is how its cells read as numbers or dates, if they do."""
-    name, label = _words(profile.declared.name), _words(profile.declared.label or "")
+    name, label = words(profile.declared.name), words(profile.declared.label or "")
     different = len(profile.counts)
     unique = different >= 0.95 * min(profile.filled, MANY) and different > 1
     if profile.declared.key or (_PERSONAL.search(name) and different > 2):
@@ -24,7 +25,7 @@ def is_identifier(profile: Profile, attempt: Attempt | None, *, labelled: bool) 
         return different > max(_SOME, 0.8 * min(profile.filled, MANY)) and not profile.declared.public
     if _ID.fullmatch(name) and (unique or different > FEW_ROWS):
         return True
-    if (_KEY.search(name) or _SAYS_KEY.search(label)) and (unique or different > _MANY_LEVELS):
+    if names_a_key(profile.declared) and (unique or different > _MANY_LEVELS):
         return True
     if attempt is None:
         in_rare = sum(count for count in profile.counts.values() if count < FEW_ROWS)
@@ -40,5 +41,10 @@ def is_identifier(profile: Profile, attempt: Attempt | None, *, labelled: bool) 
     return unique and (running or (attempt.low >= 1e6 and attempt.high < 10 * attempt.low))
 
 
-def _words(text: str) -> str:
+def names_a_key(declared: Declared) -> bool:
+    name = words(declared.name)
+    return bool(_ID.fullmatch(name) or _KEY.search(name) or _SAYS_KEY.search(words(declared.label or "")))
+
+
+def words(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", text).strip().lower()

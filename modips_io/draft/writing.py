@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from modips_io.draft.households import Offer
 from modips_io.draft.proposal import Proposal
 from modips_io.spec.loading import REVIEW_KEY
 from modips_io.spec.schema import SCHEMA_FILE
@@ -30,8 +31,8 @@ source:
 privacy:
   epsilon: 1.0            # all that one release reveals; smaller is safer and noisier
   delta: 1.0e-9           # 0 gives pure differential privacy, which is noisier
-  # unit: {{column: household, max_rows: 6}}    # needed if one person or household has several rows
-
+  # unit: {unit}
+{household}
 budget:                   # the lifetime cap on all releases about these people; the first release fixes it
   population: {name}
   epsilon: 5.0
@@ -41,6 +42,7 @@ sets: 5                   # synthetic copies; intervals need at least 2
 
 columns:                  # a column that is not listed is never released
 """
+_ANY_UNIT = "{column: household, max_rows: 6}    # needed if one person or household has several rows"
 _TAIL = """
 # preserve: [[sex, age]]  # tables that the model must measure, which narrows their intervals
 # rules:
@@ -50,10 +52,24 @@ _TAIL = """
 """
 
 
-def spec_text(name: str, source: Mapping[str, Any], proposals: Sequence[Proposal]) -> str:
+def spec_text(name: str, source: Mapping[str, Any], proposals: Sequence[Proposal], offer: Offer | None = None) -> str:
     settings = "\n".join(line for key, value in source.items() for line in _entry(key, value, 2))
-    head = _HEAD.format(schema=SCHEMA_FILE.as_uri(), name=_flow(name), source=settings)
+    unit = f"{_flow(offer.unit)}    # `max_rows` came from the confidential rows: review it" if offer else _ANY_UNIT
+    household = "".join(f"{line}\n" for line in _offered(offer)) if offer else ""
+    head = _HEAD.format(schema=SCHEMA_FILE.as_uri(), name=_flow(name), source=settings, unit=unit, household=household)
     return head + "".join(f"{line}\n" for proposal in proposals for line in _column(proposal)) + _TAIL
+
+
+def _offered(offer: Offer) -> Iterator[str]:
+    """As comments, with a mark that takes effect when they do."""
+    yield ""
+    yield "# For sets of whole households, uncomment `unit` above and `household` below. Otherwise delete `household`."
+    yield from (f"# {line}" for line in offer.advice)
+    yield "# household:"
+    for key, value in {"columns": [], **offer.household}.items():
+        lines = [f"  {key}:", *(f"    - {_flow(one)}" for one in value)] if key == "members" else _entry(key, value, 2)
+        yield from (f"# {line}" for line in lines)
+    yield f"#   {REVIEW_KEY}: these keys and `privacy.unit` came from the confidential rows"
 
 
 def _column(proposal: Proposal) -> Iterator[str]:
