@@ -1,4 +1,4 @@
-"""Code that a reader can run in the release's folder, written for one of its own columns."""
+"""Code that a reader can run in the release's folder, written for its households or one of its own columns."""
 
 from modips_engine.domain.columns import Column
 from modips_io.release.manifest import Manifest
@@ -7,16 +7,23 @@ from modips_io.release.sets import stored_levels
 from modips_io.report.subjects import example_column
 
 
+def _example(manifest: Manifest) -> tuple[str, Column]:
+    """Households are independent of each other and their members are not, so a simple variance suits only them."""
+    return next(iter(manifest.domain.items())) if manifest.household is not None else example_column(manifest)
+
+
 def subject(manifest: Manifest) -> str:
-    name, column = example_column(manifest)
+    name, column = _example(manifest)
+    if manifest.household is not None:
+        return "the mean number of members of a household"
     if column.numeric:
         return f"the mean of {name}" + (", in days since 1970" if column.type == "date" else "")
     return f"the share of rows whose {name} is {stored_levels(column)[0]}"
 
 
 def python_example(manifest: Manifest) -> str:
-    name, column = example_column(manifest)
-    values = f"s[{name!r}].dropna()"
+    name, column = _example(manifest)
+    values = f"s[{name!r}].dropna()" if manifest.household is None else f"s.groupby({name!r}).size()"
     if column.type == "date":
         values += '.astype("datetime64[s]").astype("int64") / 86400'
     elif not column.numeric:
@@ -34,8 +41,8 @@ def python_example(manifest: Manifest) -> str:
 
 
 def r_example(manifest: Manifest) -> str:
-    name, column = example_column(manifest)
-    values = f"s[[{in_r(name)}]]"
+    name, column = _example(manifest)
+    values = f"s[[{in_r(name)}]]" if manifest.household is None else f"table(s[[{in_r(name)}]])"
     if not column.numeric:
         level = stored_levels(column)[0]
         values += f" == {in_r(level if column.type == 'boolean' else str(level))}"

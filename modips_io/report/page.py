@@ -42,7 +42,9 @@ def render_report(
         relations=strongest_relations(manifest, axes, counts, sets),
         charts=column_charts(manifest.domain, axes, tables, counts),
         checks=checks,
+        has_households=manifest.household is not None,
         sizes=sizes,
+        members=sum(size * count for size, count in enumerate(sizes, start=1)),
         **analysis.context(manifest, outcomes),
     )
 
@@ -60,6 +62,8 @@ def _template() -> Template:
         "exact": wording.exact,
         "odds_factor": wording.odds_factor,
         "rule": wording.rule,
+        "member": wording.member,
+        "order": wording.order,
         "stage": wording.stage,
     }
     return templates.get_template("report.html.jinja")

@@ -77,7 +77,27 @@ def rule(fields: dict[str, Any], columns: Mapping[str, Column]) -> str:
         return "{} is less than {}, unless either is missing.".format(*fields["less"])
     if "at_most" in fields:
         return "{} is at most {}, unless either is missing.".format(*fields["at_most"])
+    if "from_first" in fields:
+        whose = f" whose {_conditions(fields['when'], columns)}" if fields.get("when") else ""
+        bounds = " and ".join(
+            f"{name} less the first member's is {_range(ends)}{' days' * (columns[name].type == 'date')}"
+            for name, ends in fields["from_first"].items()
+        )
+        return f"For each later member{whose}, {bounds}, unless either is missing."
     return f"If {_conditions(fields['when'], columns)}, then {_conditions(fields['then'], columns)}."
+
+
+def member(fields: dict[str, Any], columns: Mapping[str, Column]) -> str:
+    """An entry of `household.members`."""
+    ends: dict[str, int] = {key: fields[key] for key in ("min", "max") if key in fields}
+    many = f"exactly {ends['min']}" if ends.get("min") == ends.get("max") else _range(ends)
+    plural = "s" * (ends.get("max", ends.get("min")) != 1)
+    return f"It has {many} member{plural} whose {_conditions(fields['where'], columns)}."
+
+
+def order(keys: Iterable[str]) -> str:
+    named = (f"{key[1:]} (descending)" if key.startswith("-") else key for key in keys)
+    return f"Members are in order of {', then of '.join(named)}."
 
 
 def _conditions(conditions: dict[str, list[Any]], columns: Mapping[str, Column]) -> str:
@@ -93,7 +113,11 @@ def _choice(choice: Any, column: Column) -> str:
     if not isinstance(choice, dict):
         label = (column.labels or {}).get(choice)
         return (amount(choice, column) if column.numeric else exact(choice)) + (f" ({label})" if label else "")
-    ends = {key: amount(end, column) for key, end in choice.items()}
+    return _range(choice, column)
+
+
+def _range(given: dict[str, Any], column: Column | None = None) -> str:
+    ends = {key: amount(end, column) for key, end in given.items()}
     if "min" in ends and "max" in ends:
         return f"from {ends['min']} to {ends['max']}"
     return f"at least {ends['min']}" if "min" in ends else f"at most {ends['max']}"

@@ -10,6 +10,7 @@ import pytest
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.table import Table
 from modips_io.release.about import About
+from modips_io.release.manifest import Series
 from modips_io.report.wording import number, odds_factor
 from tests.support.cli import modips
 from tests.support.releases import COLUMNS, RELEASE_ID, people, published_release, staged_release, uniform_rows
@@ -179,3 +180,14 @@ def test_a_browser_fetches_nothing_logs_nothing_and_clips_nothing(tmp_path):
         page.evaluate("document.querySelector('h1').style.width = '200%'")
         assert page.evaluate(OVERFLOWING) != []
     assert (requests, messages) == ([url], [])
+
+
+@pytest.mark.parametrize(
+    ("reference", "words"),
+    [({"release_id": "r-1", "period": "2026-02"}, "release r-1, of 2026-02."), ({"sha256": "ab"}, "SHA-256 ab")],
+)
+def test_the_report_names_its_period_and_its_reference(tmp_path, reference, words):
+    _, assembled = staged_release(tmp_path)
+    assembled(period="2026-03", series=Series(column="seen", every="month", max_periods=4), reference=reference)
+    text = Page(tmp_path).text
+    assert "survey, 2026-03" in text and "rows stand in more than 4 periods" in text and words in text
