@@ -1,5 +1,6 @@
 """`modips check`"""
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,6 +9,7 @@ from modips_cli.arguments import OtherSource, SpecPath
 from modips_cli.console import err, out, print_json, progress
 
 if TYPE_CHECKING:
+    from modips_io.checking.households import Households
     from modips_io.checking.survey import Survey
     from modips_io.spec import Spec
 
@@ -23,15 +25,15 @@ def check(
     from modips_io.spec import load_spec
 
     loaded = load_spec(spec, source=source, draft=True)
-    opened = open_source(loaded, on_terminal=True)
+    opened = open_source(loaded.as_read, on_terminal=True)
     with progress("Reading the source") as advance:
         found = survey(loaded, opened, advance)
     if as_json:
         rules = {"rules": {str(index): count for index, count in enumerate(found.broken)}} if found.broken else {}
-        others = {"derived": found.disagreeing, "warnings": found.warnings}
-        print_json(
-            {"rows": found.rows, "columns": found.cells, **rules, **{key: of for key, of in others.items() if of}}
-        )
+        households = found.households and asdict(found.households)
+        others = {"derived": found.disagreeing, "households": households, "warnings": found.warnings}
+        more = {key: of for key, of in others.items() if of} | (found.periods.to_json() if found.periods else {})
+        print_json({"rows": found.rows, "columns": found.cells, **rules, **more})
     else:
         _print(found, loaded)
     for warning in found.warnings:
@@ -55,7 +57,7 @@ def _print(found: "Survey", spec: "Spec") -> None:
     for title in ("cells in use", *kinds):
         table.add_column(title, justify="right")
     for name, column in spec.columns.items():
-        counts = list(found.cells[name].values())
+        counts = list(found.cells.get(name, {}).values())
         outcomes = [f"{count:,}" if (count := found.outcomes[name][kind]) else "" for kind in kinds.values()]
         table.add_row(name, column.type, f"{sum(map(bool, counts))} of {len(counts)}", *outcomes)
     out.print(table)
@@ -63,7 +65,9 @@ def _print(found: "Survey", spec: "Spec") -> None:
     out.print(f"\n{verdict} Rows that a release would use: {found.rows:,} of {found.read:,}.")
     if found.dropped:
         out.print(f"Rows left out by `unknown: drop`: {found.dropped:,}.")
-    if over := found.read - found.dropped - found.rows:
+    if found.periods:
+        out.print("\n".join(found.periods.lines()))
+    elif over := found.read - found.dropped - found.rows:
         out.print(f"Rows left out because their unit has more than `max_rows`: {over:,}.")
     for index, count in enumerate(found.broken):
         out.print(f"Rows that break rules.{index} ({', '.join(spec.rules[index].names)}): {count:,}.")
@@ -71,3 +75,20 @@ def _print(found: "Survey", spec: "Spec") -> None:
         out.print("They do not stop a release, and no synthetic row will break a rule.")
     for name, count in found.disagreeing.items():
         out.print(f"Rows whose own '{name}' disagrees with derived.{name}: {count:,}.")
+    if found.households and found.households.count:
+        _print_households(found.households, spec)
+
+
+def _print_households(found: "Households", spec: "Spec") -> None:
+    odd = {"with more than `max_rows` members": found.over_max_rows}
+    for (index, count), member in zip(
+        found.members.items(), spec.household.members if spec.household else (), strict=True
+    ):
+        odd[f"that break household.members.{index} ({', '.join(member.where)})"] = count
+    odd |= {f"whose members differ in '{name}'": count for name, count in found.columns.items()}
+    odd |= {f"that break rules.{index}": count for index, count in found.rules.items()}
+    out.print(f"\nHouseholds{', in each of their periods' if spec.period else ''}: {found.count:,}.")
+    for which, count in odd.items():
+        out.print(f"Households {which}: {count:,}.")
+    if any(odd.values()):
+        out.print("They do not stop a release. Each keeps its first members, and the first's household columns.")

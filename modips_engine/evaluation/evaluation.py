@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from modips_engine.domain.household import Household
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.evaluation.distances import Distances, distances
+from modips_engine.evaluation.households import HouseholdComparison, compare_households
 from modips_engine.evaluation.overlap import Overlaps, default_regressions, overlaps
 from modips_engine.evaluation.summaries import Summaries, summaries
 from modips_engine.inference.factors import Domain, row_weights
@@ -18,6 +20,7 @@ class Evaluation:
     distances: list[Distances]
     numeric: list[Summaries]
     regressions: list[Overlaps]
+    households: HouseholdComparison | None = None
 
 
 def compare(
@@ -28,6 +31,7 @@ def compare(
     regressions: Sequence[Regression] = (),
     weight: str | None = None,
     rule: Callable[[Regression], Combiner] = lambda question: Combiner(1, None),
+    household: Household | None = None,
 ) -> Evaluation:
     """With no regression asked for, a few are chosen. One of those that cannot be fitted says why."""
     if not all(row_weights(table, weight).any() for table in (source, *sets)):
@@ -41,5 +45,8 @@ def compare(
                 raise
             compared.append(Overlaps(question.kind, question.text, (), None, error.faults))
     return Evaluation(
-        distances(source, sets, domain.axes, weight), summaries(source, sets, domain.columns, weight), compared
+        distances(source, sets, domain.axes, weight),
+        summaries(source, sets, domain.columns, weight),
+        compared,
+        compare_households(source, sets, domain.axes, household, weight) if household else None,
     )

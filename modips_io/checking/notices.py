@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from modips_engine.domain.binning import public_axis
 from modips_engine.domain.columns import Column
 from modips_engine.domain.spelling import loose_code
 from modips_engine.domain.table import Table
+from modips_io.checking.portions import Portion
 from modips_io.sources.source import Batch
 from modips_io.spec import Spec
 
@@ -34,13 +35,16 @@ class Notices:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
+        self._columns = {
+            name: one for name, one in spec.columns.items() if not spec.period or name != spec.period.column
+        }
         self._cells: dict[tuple[str, Status], Counter[str]] = defaultdict(Counter)
         self._spellings: dict[str, dict[str, str]] = defaultdict(dict)  # of a categorical column, by their looks
         self._sizes: dict[str, list[float]] = defaultdict(list)  # each batch's median of the clamped numbers
         self._off_step: Counter[str] = Counter()
 
     def collect(self, batch: Batch, status: Mapping[str, NDArray[np.uint8]]) -> None:
-        for name, column in self._spec.columns.items():
+        for name, column in self._columns.items():
             for kind in (Status.CLAMPED, Status.MISSING, Status.REPLACED, Status.DROPPED):
                 if len(rows := np.flatnonzero(status[name] == kind)):
                     distinct, which = distinct_text(batch.cells[name].take(rows))
@@ -66,9 +70,9 @@ class Notices:
             if len(sizes := np.abs(free[(status == Status.CLAMPED) & np.isfinite(free)])):
                 self._sizes[name].append(float(np.median(sizes)))
 
-    def warnings(self, table: Table, outcomes: Mapping[str, Counter[Status]], rows: int) -> list[str]:
+    def warnings(self, tables: Sequence[Table], outcomes: Mapping[str, Counter[Status]], rows: int) -> list[str]:
         found = []
-        for name, column in self._spec.columns.items():
+        for name, column in self._columns.items():
             shares = {kind: outcomes[name][kind] / rows for kind in Status}
             texts = [*self._clamped(name, column, shares[Status.CLAMPED], rows), *self._lost(name, column, shares)]
             if self._off_step[name] > _MUCH * rows:
@@ -77,13 +81,14 @@ class Notices:
                     "`min`. Check both."
                 )
             axis, crowd = public_axis(name, column), _NEARLY_ALL if column.bins else _ALL_BUT_A_TAIL
-            counts = np.bincount(axis.codes(table[name]), minlength=axis.size)[: axis.size - axis.nullable]
+            each = (np.bincount(axis.codes(table[name]), minlength=axis.size) for table in tables)
+            counts = sum(each, np.zeros(axis.size, int))[: axis.size - axis.nullable]
             if not column.numeric:
                 texts += self._empty_levels(name, column, counts)
             elif not texts and len(counts) > 2 and counts.max() > crowd * counts.sum():
                 texts.append(_crowded(column, axis.labels[counts.argmax()], counts.max() / counts.sum()))
             found += [f"column '{name}': {text}" for text in texts]
-        return [*found, *_unlisted(self._spec, table)]
+        return found
 
     def _clamped(self, name: str, column: Column, share: float, rows: int) -> Iterator[str]:
         if not share:
@@ -140,15 +145,19 @@ def _crowded(column: Column, label: str, share: float) -> str:
     return f"{_percent(share)} of the values lie in one bin, {label}. {cause}{unit}."
 
 
-def _unlisted(spec: Spec, table: Table) -> Iterator[str]:
-    published = spec.published
-    recodes = {name: each.of for name, each in spec.derived.items() if each.of}
-    rows = published.rows(table) if recodes else table
-    for name, of in recodes.items():
-        old = published.columns[of]
-        present = ~np.isnan(rows[of]) if old.numeric else rows[of] < len(old.categories)
-        if count := np.count_nonzero(present & (rows[name] == len(published.columns[name].categories))):
-            yield f"derived.{name}: `levels` does not list the '{of}' of {count:,} rows. Such rows will be missing."
+def unlisted(parts: Iterable[Portion]) -> Iterator[str]:
+    """The recodes that leave out values which the source has."""
+    counts: Counter[tuple[str, str]] = Counter()
+    for part in parts:
+        published = part.spec.published
+        recodes = {name: each.of for name, each in part.spec.derived.items() if each.of}
+        rows = published.rows(part.used) if recodes else part.used
+        for name, of in recodes.items():
+            old = published.columns[of]
+            present = ~np.isnan(rows[of]) if old.numeric else rows[of] < len(old.categories)
+            counts[name, of] += int(np.sum(present & (rows[name] == len(published.columns[name].categories))))
+    for (name, of), count in (+counts).items():
+        yield f"derived.{name}: `levels` does not list the '{of}' of {count:,} rows. Such rows will be missing."
 
 
 def _remedy(column: Column, cell: str) -> str:

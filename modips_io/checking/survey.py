@@ -1,7 +1,7 @@
 """The source, read as a release would read it, with counts and with examples of its faults."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -12,12 +12,15 @@ from modips_engine.boundary.encoding.encoder import Encoder
 from modips_engine.boundary.encoding.reading import Status
 from modips_engine.domain.binning import public_axis
 from modips_engine.domain.spelling import nearest
-from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_io.checking.agreement import disagreeing
-from modips_io.checking.notices import Notices
+from modips_io.checking.households import Households, count_households
+from modips_io.checking.notices import Notices, unlisted
+from modips_io.checking.periods import ByPeriod, by_period
+from modips_io.checking.portions import Portion, portions
 from modips_io.sources.source import Batch, Source
 from modips_io.spec import Spec
+from modips_io.workers.shards import Partition
 
 _EXAMPLES = 5
 _SHOWN_CHARACTERS = 60
@@ -35,6 +38,8 @@ class Survey:
     broken: list[int]  # how many rows break each rule
     disagreeing: Mapping[str, int]  # how many rows differ from their own column of a derived one's name
     warnings: list[str]
+    households: Households | None
+    periods: ByPeriod | None
 
 
 @dataclass
@@ -69,8 +74,8 @@ class _Examples:
 
 
 def survey(spec: Spec, source: Source, progress: Callable[[float], None]) -> Survey:
-    """Read the source as a release would. A fault comes with its lines and values."""
-    encoder, examples = Encoder(spec.columns, spec.privacy.unit), _Examples(spec, len(source.parts) > 1)
+    """Read a source that was opened by `spec.as_read`, as a release would. A fault comes with its lines and values."""
+    encoder, examples = Encoder(spec.as_read.columns, spec.privacy.unit), _Examples(spec.as_read, len(source.parts) > 1)
     outcomes: dict[str, Counter[Status]] = defaultdict(Counter)
     notices, read, kept, last_is_odd = Notices(spec), 0, 0, False
     for batch in source.batches():
@@ -88,19 +93,29 @@ def survey(spec: Spec, source: Source, progress: Callable[[float], None]) -> Sur
         texts = [text + examples.describe(*key, outcomes[key[0]][key[1]]) for key, text in faults.items()]
         alone = any(outcomes[name][kind] <= _FOOTER_ROWS * len(source.parts) for name, kind in faults)
         raise InputError(*texts, *[_FOOTER] * (last_is_odd and alone and bool(spec.source.path)))
-    table = encoder.finish()
-    broken = [int(rule.broken(table, spec.columns).sum()) for rule in spec.rules]
-    warnings = notices.warnings(table, outcomes, read)
+    periods = by_period(spec, progress) if spec.period else None
+    parts = portions(spec, Partition(*encoder.rows()), periods.rows if periods else ())
+    warnings = [*notices.warnings([part.used for part in parts], outcomes, read), *unlisted(parts)]
     return Survey(
-        read, read - kept, len(table), _cells(table, spec), outcomes, broken, disagreeing(spec, source), warnings
+        read=read,
+        dropped=read - kept,
+        rows=sum(len(part.used) for part in parts),
+        cells=_cells(parts),
+        outcomes=outcomes,
+        broken=[sum(int(rule.broken(part.used, part.spec.columns).sum()) for part in parts) for rule in spec.rules],
+        disagreeing=disagreeing(spec, source),
+        warnings=warnings + (periods.warnings if periods else []),
+        households=count_households(spec, parts),
+        periods=periods,
     )
 
 
-def _cells(table: Table, spec: Spec) -> dict[str, Counter[str]]:
+def _cells(parts: Iterable[Portion]) -> dict[str, Counter[str]]:
     cells: dict[str, Counter[str]] = defaultdict(Counter)
-    for name, column in spec.columns.items():
-        axis = public_axis(name, column)
-        counts = np.bincount(axis.codes(table[name]), minlength=axis.size)
-        for label, count in zip(axis.labels, counts.tolist(), strict=True):
-            cells[name][label] += count
+    for part in parts:
+        for name, column in part.spec.columns.items():
+            axis = public_axis(name, column)
+            counts = np.bincount(axis.codes(part.used[name]), minlength=axis.size)
+            for label, count in zip(axis.labels, counts.tolist(), strict=True):
+                cells[name][label] += count
     return cells

@@ -115,7 +115,7 @@ def read_table(spec: Spec, source: Source, progress: Callable[[float], None] | N
         encoder.add(batch.cells, batch.notations)
         if progress:
             progress(batch.share)
-    return encoder.finish()
+    return encoder.finish(spec.order)
 
 
 def _check_lengths(cells: Mapping[str, pa.Array]) -> None:
