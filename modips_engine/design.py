@@ -11,9 +11,10 @@ from modips_engine.domain.household import Household
 from modips_engine.domain.rules import Rule
 from modips_engine.domain.totals import Totals, keyed_by_level, total_faults
 from modips_engine.errors import InputError
-from modips_engine.families.base import Family, Target, faults_at
+from modips_engine.families.base import Family, Synthesizer, Target, faults_at
 from modips_engine.families.catalogue import DEFAULT_MODEL, Models
 from modips_engine.families.gaps import WithGaps, gap_columns
+from modips_engine.families.households.family import Households
 from modips_engine.families.latent_class.family import LatentClass
 from modips_engine.families.selection import Candidates, Selection
 from modips_engine.published.columns import Published
@@ -62,9 +63,13 @@ class Design(Settings):
         return self.model if isinstance(self.model, tuple) else (self.model,)
 
     @property
-    def synthesizer(self) -> Family | Candidates | WithGaps:
+    def synthesizer(self) -> Synthesizer:
         """What plans and selects. One candidate is taken as it is, at no cost."""
-        chosen = Candidates(self.candidates, self.selection) if len(self.candidates) > 1 else self.candidates[0]
+        chosen: Synthesizer = self.candidates[0]
+        if len(self.candidates) > 1:
+            chosen = Candidates(self.candidates, self.selection)
+        elif self.household:
+            chosen = Households(self.household)
         takes_any_column = all(isinstance(family, LatentClass) for family in self.candidates)
         return WithGaps(chosen) if takes_any_column and gap_columns(self.target) else chosen
 
@@ -95,6 +100,8 @@ class Design(Settings):
         return self
 
     def _model_faults(self) -> list[str]:
+        if self.household:
+            return Households(self.household).faults(self.target)
         if not isinstance(self.model, tuple):
             return self.model.faults(self.target)
         found = [faults_at(f"model.{i}", family.faults(self.target)) for i, family in enumerate(self.model)]
@@ -107,11 +114,8 @@ class Design(Settings):
         if (unit := self.privacy.unit) is None:
             return ["household: needs `privacy.unit`, which names the column of the households' ids"]
         faults = self.household.faults(self.columns, unit.max_rows)
-        if unit.column in [*self.columns, *self.derived]:
-            faults.append(
-                f"household: the sets number their households in '{unit.column}', and no real id is published; "
-                "remove that column from `columns` or `derived`"
-            )
+        if self.totals and self.weight in self.household.named:
+            faults.append("totals: raking changes the weights, so `household` cannot sort or count members by them")
         if len(self.candidates) > 1 or not isinstance(self.candidates[0], LatentClass):
             faults.append("household: only the default model makes households; remove `model`")
         return faults + [

@@ -22,6 +22,7 @@ class Shard:
     def __init__(self, table: Table) -> None:
         self.table = table
         self._codes: dict[Axis, NDArray[Any]] = {}
+        self.parts: dict[object, list[tuple[int, Shard]]] = {}  # the rows of each weight, for each weighting
 
     def counts(self, tables: Tables, by: Sequence[Axis]) -> Integers:
         return count_tables(self._cells, tables, by)
@@ -44,10 +45,12 @@ Question = Callable[[Shard], NDArray[Any]]
 class Confidential:
     """Each answer is a sum of integers over the shards, so it is the same however the rows are split."""
 
+    grain = 1  # how many times a row of full weight counts
+
     def __init__(self, rows: Table | Callable[[Question], Iterable[NDArray[Any]]]) -> None:
         """A table, or what puts a question to every shard. No unit has over `max_rows` rows, or lies in two shards."""
         shards = [Shard(rows)] if isinstance(rows, Table) else []
-        self._ask = (lambda question: map(question, shards)) if isinstance(rows, Table) else rows
+        self.ask = (lambda question: map(question, shards)) if isinstance(rows, Table) else rows
         self._kept: dict[tuple[str, ...], tuple[Sequence[Axis], Integers]] = {}
 
     def __reduce__(self) -> Any:
@@ -55,13 +58,13 @@ class Confidential:
 
     def total(self, statistic: Callable[[Table], NDArray[Any]]) -> NDArray[Any]:
         """A statistic that is a sum of integers over privacy units."""
-        return reduce(operator.add, self._ask(partial(Shard.total, statistic=statistic)))
+        return reduce(operator.add, self.ask(partial(Shard.total, statistic=statistic)))
 
     def counts(self, tables: Tables, by: Sequence[Axis] = ()) -> Integers:
         """A row for each cell of each table in turn, and a column for each cell of the table of `by`."""
         found = [counts for table in tables if (counts := self._find([*table, *by])) is not None]
         if len(found) < len(tables):
-            return reduce(operator.add, self._ask(partial(Shard.counts, tables=tables, by=by)))
+            return reduce(operator.add, self.ask(partial(Shard.counts, tables=tables, by=by)))
         return np.vstack([counts.reshape(-1, table_size(by)) for counts in found])
 
     def keep(self, tables: Tables) -> None:

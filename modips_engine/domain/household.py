@@ -46,6 +46,11 @@ class Household(Settings):
         """Each column of the order, and whether it descends."""
         return [(key.removeprefix("-"), key.startswith("-")) for key in self.order]
 
+    @property
+    def named(self) -> set[str]:
+        """The columns by which members are sorted or counted."""
+        return {*dict(self.keys), *(name for member in self.members for name in member.where)}
+
     def faults(self, columns: Mapping[str, Column], max_rows: int) -> list[str]:
         faults, ordered = [], [name for name, _ in self.keys]
         for key, names in (("columns", self.columns), ("order", ordered)):

@@ -90,6 +90,16 @@ class Selected(Protocol):
         """Spend what `select` left of the same custodian."""
 
 
+class Synthesizer(Protocol):
+    """A family, or what wraps or chooses among families."""
+
+    def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]: ...
+
+    def select(
+        self, target: Target, custodian: Custodian, rng: np.random.Generator, progress: Progress
+    ) -> Selected: ...
+
+
 class Family(Settings):
     """A family's settings, as the spec's `model` gives them."""
 

@@ -17,9 +17,8 @@ from modips_engine.domain.axis import Axis, Floats
 from modips_engine.domain.binning import binned_axis
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Gap, Table, nearest_values
-from modips_engine.families.base import Draw, Family, Progress, Sanitized, Selected, Step, Target
+from modips_engine.families.base import Draw, Progress, Sanitized, Selected, Step, Synthesizer, Target
 from modips_engine.families.latent_class.sampling.ordering import ordered_columns
-from modips_engine.families.selection import Candidates
 
 _SHARE = Fraction(1, 100)  # of the budget, to see which pairs are close: two large counts each need little
 _FEW_VALUES = 24  # with no more possible values, the pair's own table shows the gap
@@ -32,7 +31,7 @@ _TRIAL_ROWS = 5000
 class WithGaps:
     """A family, or several candidates, which plans and selects as it would with the gaps among its columns."""
 
-    inner: Family | Candidates
+    inner: Synthesizer
 
     def plan(self, target: Target, custodian: Custodian, rows: int) -> list[Step]:
         """It is shown as if every pair were close."""
@@ -69,7 +68,17 @@ def gap_columns(target: Target) -> dict[Gap, Column]:
             found[gap] = Column.model_construct(
                 None, type="integer" if places == 0 else "continuous", missing=missing, **keys
             )
-    return {gap: column for gap, column in found.items() if gap not in target.columns}
+    return {
+        gap: column for gap, column in found.items() if gap not in target.columns and gap.ends[1] not in _bound(target)
+    }
+
+
+def _bound(target: Target) -> set[str]:
+    """The columns that tie a member to the others of a household, and so must stay as they are drawn."""
+    if (household := target.household) is None:
+        return set()
+    compared = [name for rule in target.rules if rule.from_first for name in rule.names]
+    return {*household.columns, *household.named, *compared}
 
 
 def _is_fine(column: Column) -> bool:
@@ -145,10 +154,10 @@ class _Closed:
             ends = values[small] + _filled(drawn[gap], rng)
             ends = nearest_values(ends, column.lower, column.upper, column.per_unit, column.stride)
             values[large] = np.where(present & ~np.isnan(ends), ends, values[large])
-        broken = np.any([rule.broken(Table(values), columns) for rule in self.target.rules], axis=0)
+        broken = np.any([rule.broken(Table(values, drawn.units), columns) for rule in self.target.rules], axis=0)
         for gap in self.gaps:
             values[gap.ends[1]] = np.where(broken, drawn[gap.ends[1]], values[gap.ends[1]])
-        return Table(values)
+        return Table(values, drawn.units)
 
 
 def _filled(gaps: Floats, rng: np.random.Generator) -> Floats:

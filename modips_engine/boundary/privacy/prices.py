@@ -29,10 +29,11 @@ class Price:
     mechanism: str
     sensitivity: float
     scale: float
+    grain: int = 1  # of weighted rows
 
     @property
     def deviation(self) -> float:
-        return noise_deviation(self.mechanism, self.scale)
+        return noise_deviation(self.mechanism, self.scale / self.grain)
 
 
 @lru_cache(maxsize=1024)

@@ -5,6 +5,7 @@ from modips_engine.boundary.queries.losses import BlockDraws, CellLoss, Loss
 from modips_engine.boundary.queries.sums import Products, Sums
 from modips_engine.boundary.queries.tables import Counts, Gaps
 
-__all__ = ["QUERIES", "BlockDraws", "CellLoss", "Counts", "Gaps", "Loss", "Products", "Query", "Sums"]
+__all__ = ["OF_ROWS", "QUERIES", "BlockDraws", "CellLoss", "Counts", "Gaps", "Loss", "Products", "Query", "Sums"]
 
-QUERIES = (Counts, Gaps, Sums, Products, CellLoss, Loss, BlockDraws)
+OF_ROWS = (Counts, Gaps, Sums, Products)  # these do not ask which rows share a unit, so rows can be weighted
+QUERIES = (*OF_ROWS, CellLoss, Loss, BlockDraws)

@@ -60,7 +60,7 @@ class Gaps(Query):
 
         real = _stacked(self.tables, crossed) if beside else rows.counts(self.tables)
         given = np.rint(np.nan_to_num(self.given).clip(0, 2.0**32) * GAP_STEPS).astype(np.int64).reshape(real.shape)
-        gaps = sum_blocks(np.abs(real * GAP_STEPS - given), self.tables, self.beside)
+        gaps = sum_blocks(np.abs(real * GAP_STEPS - given * rows.grain), self.tables, self.beside)
         return np.array([gaps.sum() // gaps.size]) if self.averaged else gaps
 
 

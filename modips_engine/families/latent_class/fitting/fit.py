@@ -1,6 +1,7 @@
 """Fitting a mixture to noisy statistics, by Adam on softmax logits. This is post-processing: it sees no rows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,16 @@ _COOLING = 0.3  # the last part of the steps, over which the rate falls to nothi
 _LEAST_LOGIT = -16.0  # keeps products of shares clear of float32's slow subnormal numbers
 _WEIGHT_RATE = 0.3
 
+Gradient = Callable[[Singles, Singles, Singles], tuple[Singles, Singles]]  # as `Objective.gradient`
+
 
 def fit(start: Mixture, goal: Goal, penalty: Penalty, run: Pass) -> Mixture:
+    penalty = replace(penalty, strength=run.strength * penalty.strength)
+    return descend(start, Objective(start.layout, goal, penalty, len(start.weights)).gradient, run)
+
+
+def descend(start: Mixture, gradient: Gradient, run: Pass) -> Mixture:
     layout, steps = start.layout, run.steps
-    objective = Objective(layout, goal, replace(penalty, strength=run.strength * penalty.strength), len(start.weights))
     allowed = None if start.shares.all() else (start.shares > 0).astype(np.float32)
     logits = _Adam(np.log(np.maximum(start.shares, np.float32(1e-12))))
     weight_logits = _Adam(np.log(start.weights * len(start.weights)))
@@ -36,7 +43,7 @@ def fit(start: Mixture, goal: Goal, penalty: Penalty, run: Pass) -> Mixture:
 
     for step in range(steps):
         shares, weights = normalised()
-        slope, weight_slope = objective.gradient(shares, logits.values, weights)
+        slope, weight_slope = gradient(shares, logits.values, weights)
         slope *= shares
         slope -= shares * (layout.summing @ slope)[layout.column_of]
         pace = run.rate * min(1, (steps - step) / (_COOLING * steps))

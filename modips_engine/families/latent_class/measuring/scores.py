@@ -44,7 +44,7 @@ class Scores:
     def of_pairs(self) -> Scored:
         """Of each view by each view."""
         factors = np.vstack(self._factors)
-        return self._scored([(axis,) for axis in self._axes], self._axes, (factors * self.model.weights) @ factors.T)
+        return self.scored([(axis,) for axis in self._axes], self._axes, (factors * self.model.weights) @ factors.T)
 
     def of_extensions(self, table: Views, further: Sequence[int]) -> Scored:
         """Of the table as it is, then with each of the `further` views as one more dimension."""
@@ -52,7 +52,7 @@ class Scores:
         factors = np.vstack([np.ones_like(self.model.weights), *(self._factors[view] for view in further)])
         first = self._axes[further[0]]
         beside = [first.merged([0] * first.size), *(self._axes[view] for view in further)]
-        return self._scored([[self.model.layout.axis(view) for view in table]], beside, joint @ factors.T)
+        return self.scored([[self.model.layout.axis(view) for view in table]], beside, joint @ factors.T)
 
     @cached_property
     def _axes(self) -> list[Axis]:
@@ -62,7 +62,7 @@ class Scores:
     def _factors(self) -> list[Singles]:
         return [self.model.factor(view) for view in self.views]
 
-    def _scored(self, tables: Tables, beside: Sequence[Axis], shares: Singles) -> Scored:
+    def scored(self, tables: Tables, beside: Sequence[Axis], shares: Singles) -> Scored:
         query = Gaps(tables, shares.astype(np.float64) * self.rows, beside)
         left = np.rint(np.minimum(query.given, tuning.NOISE_LEFT * self.deviation) / query.form.step).astype(np.int64)
         return query, -sum_blocks(left, tables, beside).ravel()

@@ -22,7 +22,7 @@ from modips_engine.families.latent_class.measuring.scores import Scored, Scores,
 from modips_engine.families.latent_class.model.layout import Layout, View, Views
 from modips_engine.families.latent_class.model.tables import measure_table
 
-_PICKS_A_TABLE = 3  # the pair, and each further column
+PICKS_A_TABLE = 3  # the pair, and each further column
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class Quota:
 
     @property
     def pick(self) -> Fraction:
-        return self.selection / (self.shares.picks * _PICKS_A_TABLE)
+        return self.selection / (self.shares.picks * PICKS_A_TABLE)
 
     def table(self, number: int, remaining: Fraction) -> Fraction:
         """An equal part of what is left for this table and those after it, so that a pick not needed is not lost."""
         later = self.shares.picks - number - 1
-        return (remaining - later * _PICKS_A_TABLE * self.pick) / (later + 1)
+        return (remaining - later * PICKS_A_TABLE * self.pick) / (later + 1)
 
 
 def select_tables(
@@ -60,7 +60,7 @@ def select_tables(
         model = sketch(evidence, model, rng)
         views = views_of(model)
         scores = Scores(model, views, evidence.rows, quota.shares.regime.caution * evidence.deviation)
-        picker = _Picker(layout, views, scores, custodian, quota.pick)
+        picker = Picker(layout, views, scores, custodian, quota.pick)
         picked: list[Views] = []
         for number in numbers.tolist():
             favourite = quota.favourite if number % 3 == 2 else None
@@ -71,7 +71,7 @@ def select_tables(
     return evidence
 
 
-class _Picker:
+class Picker:
     """The picks of one round. Which candidates are open depends on public and sanitized information alone."""
 
     def __init__(self, layout: Layout, views: list[View], scores: Scores, custodian: Custodian, share: Share) -> None:
@@ -89,7 +89,7 @@ class _Picker:
         open_ = self._open_pairs(picked, favourite, apart)
         among = self._first[open_] * len(self._names) + self._second[open_]
         table = self._pick(f"{key}/0", self._pair_names[open_].tolist(), lambda: self._scores.of_pairs, among)
-        for step in range(1, _PICKS_A_TABLE):
+        for step in range(1, PICKS_A_TABLE):
             grown = self._extend(key, step, table)
             if grown == table:
                 break

@@ -1,0 +1,1 @@
+"""Whole households: the default model, with a household in each class."""

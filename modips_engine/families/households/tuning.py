@@ -1,0 +1,29 @@
+"""The household model's tuned numbers, each with its reason. All others are the default model's."""
+
+from modips_engine.families.latent_class.tuning import Pass
+
+MOST_MEMBERS = 60  # each size needs classes of its own, with a slot for each member
+
+# The split of the budget
+SIZES, LEAST_SIZES = 0.25, 0.03  # of what the margins get, and of the whole: every table of people rests on the sizes
+MOST_MARGINS = 0.3  # no matrix of moments is measured, so the tables need more
+TABLES = 1.4  # times as many tables as loose people get, for the relations between members
+TURNS = ("members", "alike", "first", "members", "alike", "later")  # whose tables are picked, in turn
+TABLES_A_ROUND = 4
+FULL_WEIGHT = 1.0  # households up to this many times the mean size count in full; a larger one shares that weight
+BANDS = (0.05, 0.13, 0.22, 0.33, 0.5)  # differences of ranks: narrow where partners lie, and wide where few do
+BINS_FOR_BANDS = 6  # with fewer bins, a table has no more cells than there are bands
+
+# The model
+PLACES = 5  # later members share the last place in a table
+SURE_SIZE = 2.5  # deviations: sizes beyond the last that shows so many are taken for noise, which would add many people
+SLOTS, SKETCH_SLOTS = 1500, 480  # of all classes together: too few tie members together by chance
+SIZE_EXPONENT = 0.5  # a size gets classes as its households times this power of it: large ones vary more
+EARLIER = 0.05  # each place further back counts this much against being the member who must be there
+FORBIDDEN = 0.3  # a cell that a rule forbids is fitted as a count of 0 with this part of a table's noise
+HELD = 3.0  # the noise on what ties two members is taken for this many times less, as the penalty would loosen the tie
+FEW_CELLS = 60  # but not in a table of more cells, whose noise would be fitted too
+START = Pass(20, 0.2, 0.7)  # enough to show which slots suit which members
+
+# A household that breaks a rule is drawn again: this often from its class, from any of its size, and from any at all
+REDRAWS = (10, 20, 30)
