@@ -1,30 +1,20 @@
 """`modips analyze`"""
 
-import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from modips_cli.arguments import AsJson, ReleaseLocation, Unweighted
-from modips_cli.console import err, out, print_json
-from modips_cli.figures import show_figures, spell, weighting
+from modips_cli.console import out, print_json
+from modips_cli.figures import weighting
 from modips_engine.errors import InputError
 
 if TYPE_CHECKING:
-    from modips_engine.inference.analysis import Answer, Figure
-    from modips_engine.inference.factors import Domain
+    from modips_engine.inference.questions import Request, Scope
+    from modips_io.release.loading import Release
 
 Several = list[str] | None
-
-_TITLES = {
-    "mean": "Mean of",
-    "share": "Share of",
-    "total": "Total of",
-    "quantile": "Quantile",
-    "linear": "Linear regression",
-    "logistic": "Logistic regression",
-}
 
 
 def analyze(
@@ -37,7 +27,9 @@ def analyze(
     logistic: Annotated[
         Several, typer.Option(metavar="FORMULA", help="A logistic regression: 'y == 1 ~ a + b'.")
     ] = None,
-    by: Annotated[Several, typer.Option(metavar="COLUMN", help="Answer within each level or bin of this.")] = None,
+    by: Annotated[
+        Several, typer.Option(metavar="COLUMN", help="Answer within each level or bin of this, or in each 'period'.")
+    ] = None,
     where: Annotated[Several, typer.Option(metavar="CONDITION", help="Use only rows such as 'age >= 18'.")] = None,
     level: Annotated[float, typer.Option(help="The confidence level of the intervals.")] = 0.95,
     unweighted: Unweighted = False,
@@ -48,106 +40,92 @@ def analyze(
     quantile: Annotated[
         Several, typer.Option(metavar="COLUMN:SHARE", help="A quantile of a number: 'income:0.5' is the median.")
     ] = None,
+    households: Annotated[
+        bool, typer.Option("--households", help="A row is a household: ask for 'size' or 'count(age < 18) > 0'.")
+    ] = False,
+    between: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="FIRST SECOND", help="The change between two periods of a series.")
+    ] = None,
 ) -> None:
     """Means, shares, totals, quantiles and regressions, combined over the sets.
 
     Options that name columns can be repeated. With nothing asked, it gives the mean or the shares of every column.
+    Given the folder of a series, `--by period` gives each period's figures and their changes.
     """
-    from modips_engine.inference import questions
-    from modips_engine.inference.analysis import answer
-    from modips_engine.inference.caveats import release_warnings
-    from modips_io.release.loading import coded_sets, domain_of, load_release, support_of
+    from modips_engine.inference.change import PERIOD
+    from modips_engine.inference.questions import Request
+    from modips_io.release.loading import load_release
+    from modips_io.series.comparing import load_series
 
     if not 0 < level < 1:
         raise InputError("--level must be between 0 and 1, such as 0.95.")
+    if between and between[0] == between[1]:
+        raise InputError("--between needs two different periods.")
+    request = Request(
+        means=mean or (),
+        shares=share or (),
+        totals=total or (),
+        quantiles=quantile or (),
+        linear=linear or (),
+        logistic=logistic or (),
+        by=by or (),
+        where=where or (),
+        households=households,
+        weighted=not unweighted,
+        level=level,
+    )
+    by_period = PERIOD in request.by
+    if (between or by_period) and (series := load_series(release, between or ())):
+        _over_time(series, replace(request, by=[each for each in request.by if each != PERIOD]), as_json)
+        return
     loaded = load_release(release)
-    domain, support = domain_of(loaded.manifest), support_of(loaded.manifest)
-    scope = questions.scope_of(by or (), where or (), None if unweighted else loaded.manifest.weight, domain)
-    asked: list[questions.Question] = [
-        *(questions.mean_of(text, domain) for text in mean or ()),
-        *(questions.share_of(text, domain) for text in share or ()),
-        *(questions.total_of(text, domain) for text in total or ()),
-        *(questions.quantile_of(text, domain) for text in quantile or ()),
-        *(questions.regression_of(text, domain, logistic=False) for text in linear or ()),
-        *(questions.regression_of(text, domain, logistic=True) for text in logistic or ()),
-    ] or questions.overview(domain, scope)
-    if not asked:
-        raise InputError("There is no other column to describe. Name one with --mean or --share.")
-    names = {name for question in asked for name in scope.names(question)}
-    sets = list(coded_sets(loaded, names | set(support.totals if total else ())))
-    answers = [answer(question, scope, sets, support, level) for question in asked]
-    conditions, general = [condition.text for condition in scope.where], release_warnings(support)
+    if between or (by_period and PERIOD not in loaded.manifest.domain):
+        raise InputError(
+            f"{loaded.location} is one release. To compare periods, give the folder of a series, which has a folder "
+            "for each period."
+        )
+    _at_once(loaded, request, as_json)
 
+
+def _at_once(release: "Release", request: "Request", as_json: bool) -> None:
+    from modips_cli.answers import show_answers
+    from modips_engine.inference.caveats import release_warnings
+    from modips_io.release.loading import answers_of, support_of
+
+    manifest, support = release.manifest, support_of(release.manifest)
+    asked, scope = request.read(support.domain, manifest.weight)
+    answers, warnings = answers_of(release, asked, scope, request.level), release_warnings(support)
     if as_json:
-        about = {"release_id": loaded.manifest.release_id, "sets": len(sets), "level": level, "weight": scope.weight}
-        about["note"] = weighting(scope.weight)
-        print_json(about | {"where": conditions, "results": list(map(asdict, answers)), "warnings": general})
+        results = {"results": list(map(asdict, answers)), "warnings": warnings}
+        print_json(_identity(release) | _settings(scope, request.level) | results)
         return
-    out.print(f"{loaded.manifest.name} {loaded.manifest.release_id}, sets: {len(sets)}. {weighting(scope.weight)}")
-    if conditions:
-        out.print(f"Rows with {' and '.join(conditions)}.")
-    for each in answers:
-        _show(each, level if support.sanitizations > 1 else None, domain)
-    _warn(answers, general)
+    name = " ".join(filter(None, (manifest.name, manifest.period, manifest.release_id)))
+    out.print(f"{name}, sets: {len(manifest.sets)}. {weighting(scope.weight)}")
+    show_answers(answers, scope, support.domain, request.level if support.sanitizations > 1 else None, warnings)
 
 
-def _show(answer: "Answer", level: float | None, domain: "Domain") -> None:
-    out.print(f"\n{_TITLES[answer.kind]} {answer.subject}")
-    if not answer.figures:
+def _over_time(releases: dict[str, "Release"], request: "Request", as_json: bool) -> None:
+    from modips_cli.answers import show_answers
+    from modips_io.series.comparing import compare
+
+    found, manifests = compare(releases, request), [release.manifest for release in releases.values()]
+    if as_json:
+        results = {"results": list(map(asdict, found.trends)), "warnings": found.warnings}
+        print_json(
+            {"periods": list(map(_identity, releases.values()))} | _settings(found.scope, request.level) | results
+        )
         return
-    name = {"mean": answer.subject, "quantile": answer.subject.rpartition(":")[0]}.get(answer.kind)
-    column = domain.columns.get(name) if name else None
-    dated, meanings = bool(column and column.type == "date"), _meanings(domain)
-    labels = [*answer.figures[0].group, ""]
-    titles = ["estimate", *(["std. error", f"{100 * level:g}% low", "high"] if level else [])]
-    rows = []
-    for figure in answer.figures:
-        cells = _cells(figure, answer.kind, dated)[: len(titles)]
-        group = [meanings.get(key, key[1]) for key in figure.group.items()]
-        marks = ", ".join(["small"] * figure.small + ["wide"] * figure.wide)
-        rows.append([*group, _term(answer, figure.term, meanings), *cells, marks])
-    show_figures([*labels, *titles, ""], rows, len(labels))
+    out.print(f"{manifests[-1].name}, periods: {len(releases)}. {weighting(found.scope.weight)}")
+    out.print("A change's interval takes the errors of its two periods as independent.")
+    level = request.level if any(each.combining.sanitizations > 1 for each in manifests) else None
+    show_answers(found.trends, found.scope, found.domain, level, found.warnings)
 
 
-def _meanings(domain: "Domain") -> dict[tuple[str, str], str]:
-    """Each labelled level, or number with a bin to itself, with its label, by its column and its cell."""
-    meanings = {}
-    for name, column in domain.columns.items():
-        axis, labels = domain.axes[name], column.labels or {}
-        alone = [low if low == high else None for low, high in zip(axis.lows, axis.highs, strict=True)]
-        for level, cell in zip(column.categories or alone, axis.labels, strict=False):
-            if level is not None and level in labels:
-                meanings[name, cell] = f"{cell} {labels[level]}"
-    return meanings
+def _identity(release: "Release") -> dict[str, object]:
+    manifest = release.manifest
+    return {"release_id": manifest.release_id, "period": manifest.period, "sets": len(manifest.sets)}
 
 
-def _term(answer: "Answer", term: str, meanings: dict[tuple[str, str], str]) -> str:
-    """A share's cell, as in `2, true`, or a coefficient, as in `sex[2]:age`, with the labels of its levels."""
-    if answer.kind == "share":
-        names = answer.subject.split(":")
-        cells = term.split(", ") if len(names) > 1 else [term]
-        if len(cells) != len(names):
-            return term
-        return ", ".join(meanings.get(key, key[1]) for key in zip(names, cells, strict=True))
-    return re.sub(r"([^:\[]+)\[([^]]*)]", lambda part: f"{part[1]}[{meanings.get((part[1], part[2]), part[2])}]", term)
-
-
-def _cells(figure: "Figure", kind: str, dated: bool) -> list[str]:
-    import numpy as np
-
-    def shown(value: float | None, dated: bool) -> str:
-        if value is not None and dated:
-            return str(np.datetime64(round(value), "D"))
-        return f"{value:.4f}" if value is not None and kind == "share" else spell(value, figure.standard_error)
-
-    error = shown(figure.standard_error, False) + " days" * dated
-    return [shown(figure.estimate, dated), error, shown(figure.low, dated), shown(figure.high, dated)]
-
-
-def _warn(answers: list["Answer"], general: list[str]) -> None:
-    """Each warning once, with the analyses that it concerns."""
-    for warning in dict.fromkeys(warning for each in answers for warning in each.warnings):
-        subjects = "; ".join(each.subject for each in answers if warning in each.warnings)
-        err.print(f"\nWarning ({subjects}): {warning}")
-    for warning in general:
-        err.print(f"\nWarning: {warning}")
+def _settings(scope: "Scope", level: float) -> dict[str, object]:
+    about = {"level": level, "weight": scope.weight, "note": weighting(scope.weight), "households": scope.households}
+    return about | {"where": [condition.text for condition in scope.where]}

@@ -22,6 +22,7 @@ from modips_engine.inference.caveats import (
 )
 from modips_engine.inference.combining import Pooled, combine
 from modips_engine.inference.factors import Condition, Number, meets, row_weights, rows_where
+from modips_engine.inference.households import first_members, with_computed
 from modips_engine.inference.means import Grouping, Means, group_codes, group_means, group_shares, size_of
 from modips_engine.inference.model_error import Combiner, widened
 from modips_engine.inference.noisy_counts import margin_deviation
@@ -71,17 +72,22 @@ class _Rule:
     combiner: Combiner
     support: Support
     level: float
-    rows: float  # of a whole set
+    rows: float  # of a whole set, in people even where households are analysed
+    people: float  # their weight
 
 
 def answer(question: Question, scope: Scope, sets: Sequence[Table], support: Support, level: float) -> Answer:
     cells = question.factors if isinstance(question, Share) else ()
     if size_of([*scope.by, *cells]) > MAX_FIGURES:
         raise InputError(f"{question.text!r} would give over {MAX_FIGURES:,} figures. Ask for fewer groups.")
+    rows, people = np.mean([(len(table), row_weights(table, scope.weight).sum()) for table in sets], axis=0).tolist()
+    rule = _Rule(combiner_for(question, scope, support), support, level, rows, people)
+    sets = [with_computed(table, scope.names(question)) for table in sets]
+    if scope.households:
+        sets = list(map(first_members, sets))
     chosen = [rows_where(table, scope.where) for table in sets]
     if not any(map(len, chosen)):
         raise InputError(f"No row of any set has {' and '.join(condition.text for condition in scope.where)}.")
-    rule = _Rule(combiner_for(question, scope, support), support, level, float(np.mean(list(map(len, sets)))))
     if isinstance(question, Regression):
         figures, warnings = _coefficients(question, scope, chosen, rule)
     elif isinstance(question, Total):
@@ -126,21 +132,21 @@ def _means(question: Mean | Share, scope: Scope, sets: Sequence[Table], rule: _R
 def _totals(question: Total, scope: Scope, sets: Sequence[Table], rule: _Rule) -> tuple[list[Figure], list[str]]:
     """The sets all have the same noisy number of rows, whose error only raking takes away."""
     support, columns, counting = rule.support, rule.support.domain.columns, not isinstance(question.factor, Number)
-    warnings = unmet_totals(sets, columns, scope.weight, support.totals)
-    raked_by = list(support.totals) if scope.weight and not warnings else []
+    public = {} if scope.households else support.totals  # they are counts of people
+    warnings = unmet_totals(sets, columns, scope.weight, public)
+    raked_by = list(public) if scope.weight and not warnings else []
 
     def in_one_set(table: Table) -> Means:
         values = np.where(meets(table, scope.where), question.factor.values(table), np.nan)
         within = row_weights(table, scope.weight), group_codes(table, scope.by), size_of(scope.by)
-        return group_totals(values, *within, [level_codes(table, name, columns) for name in raked_by])
+        return group_totals(values, *within, [level_codes(table, name, columns) for name in raked_by], table.units)
 
     totals = list(map(in_one_set, sets))
     estimates, variances, rows = np.array([[each.estimates, each.variances, each.rows] for each in totals]).swapaxes(
         0, 1
     )
     if counting:
-        people = float(np.mean([row_weights(table, scope.weight).sum() for table in sets]))
-        pooled = rule.combiner.combine(estimates, variances, "share", people)
+        pooled = rule.combiner.combine(estimates, variances, "share", rule.people)
     else:
         pooled = rule.combiner.combine(estimates, variances, "mean")
     if not raked_by and not support.rows_are_public:
@@ -151,7 +157,7 @@ def _totals(question: Total, scope: Scope, sets: Sequence[Table], rule: _Rule) -
     codes = np.concatenate([group_codes(rows_where(table, scope.where), scope.by) for table in sets])
     figures = [figures[code] for code in np.unique(codes)]
     signed = isinstance(question.factor, Number) and (
-        question.factor.power == 0 or columns[question.factor.name].lower < 0
+        question.factor.power == 0 or support.domain.column(question.factor.name).lower < 0
     )
     return figures if signed else [_within(figure, 0, np.inf) for figure in figures], warnings
 
@@ -159,7 +165,10 @@ def _totals(question: Total, scope: Scope, sets: Sequence[Table], rule: _Rule) -
 def _quantiles(question: Quantile, scope: Scope, sets: Sequence[Table], rule: _Rule) -> list[Figure]:
     figures = []
     for group, tables in _by_group(sets, scope.by):
-        parts = [Distribution.of(question.factor.values(table), row_weights(table, scope.weight)) for table in tables]
+        parts = [
+            Distribution.of(question.factor.values(each), row_weights(each, scope.weight), each.units)
+            for each in tables
+        ]
         rows = np.array([len(part.values) for part in parts])
         small = bool(near_zero(rows.mean(keepdims=True), scope.names(question), rule.support)[0])
         figure = Figure(group, question.text, None, None, None, None, None, None, None, small)
@@ -187,7 +196,7 @@ def _with_woodruff(figure: Figure, parts: Sequence[Distribution], share: float, 
 
 
 def _in_one_set(question: Mean | Share, scope: Scope, table: Table) -> Means:
-    within = row_weights(table, scope.weight), group_codes(table, scope.by), size_of(scope.by)
+    within = row_weights(table, scope.weight), group_codes(table, scope.by), size_of(scope.by), table.units
     if isinstance(question, Mean):
         return group_means(question.factor.values(table), *within)
     return group_shares(group_codes(table, question.factors), size_of(question.factors), *within)
@@ -196,11 +205,11 @@ def _in_one_set(question: Mean | Share, scope: Scope, table: Table) -> Means:
 def _coefficients(
     question: Regression, scope: Scope, sets: Sequence[Table], rule: _Rule
 ) -> tuple[list[Figure], list[str]]:
-    figures, warnings = [], []
+    figures, warnings, robust = [], [], bool(rule.support.assessment.factors)
     for group, tables in _by_group(sets, scope.by):
         place = "".join(f"{name} {label}: " for name, label in group.items())
         try:
-            fits = regress(question.formula, tables, logistic=question.logistic, weight=scope.weight)
+            fits = regress(question.formula, tables, logistic=question.logistic, weight=scope.weight, robust=robust)
         except InputError as error:
             if not scope.by:
                 raise

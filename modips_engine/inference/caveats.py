@@ -10,7 +10,7 @@ from modips_engine.assessment import Assessment
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.columns import Level
 from modips_engine.inference.combining import NO_INTERVAL
-from modips_engine.inference.factors import COMPARISONS, Cells, Condition, Domain, Factor, Number
+from modips_engine.inference.factors import COMPARISONS, Cells, Domain, Factor, Number
 from modips_engine.inference.model_error import Combiner
 from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
 from modips_engine.inference.questions import Quantile, Question, Regression, Scope
@@ -54,6 +54,8 @@ class Support:
 def combiner_for(question: Question, scope: Scope, support: Support) -> Combiner:
     """The release's rule, with less for the model's error where the model was made to keep what is asked."""
     whole, names = Combiner(support.draws, support.assessment.factors), scope.names(question)
+    if scope.households or scope.spans_members(question):
+        return whole
     if not all(_within_bins(each, support.domain) for each in (*question.factors, *scope.by, *scope.where)):
         return whole
     if "latent_class" not in support.families or _regresses_outcome(question, support):
@@ -68,7 +70,7 @@ def combiner_for(question: Question, scope: Scope, support: Support) -> Combiner
 def release_warnings(support: Support) -> list[str]:
     """Those that apply to every analysis."""
     warnings = [*[NO_INTERVAL] * (support.sanitizations == 1), *support.assessment.warnings]
-    if support.has_units:
+    if support.has_units and not support.domain.households:
         warnings.append(
             "The source has several rows for each privacy unit, and the sets do not keep them together. The intervals "
             "ignore that clustering, so they may be too narrow."
@@ -109,10 +111,10 @@ def _form_warnings(question: Question, scope: Scope, support: Support) -> list[s
 
 def near_zero(rows: Floats, names: Collection[str], support: Support) -> NDArray[np.bool_]:
     """Which counts of a table the noise could swamp. For one that was not measured, its noisiest column stands in."""
-    names = {part for name in names for part in getattr(support.domain.columns.get(name), "parts", None) or [name]}
+    names = {part for name in names for part in support.domain.parts(name)}
     deviation = margin_deviation(support.noise, names)
     if deviation is None:
-        deviation = max(margin_deviation(support.noise, [name]) or 0.0 for name in names)
+        deviation = max((margin_deviation(support.noise, [name]) or 0.0 for name in names), default=0.0)
     return np.asarray(rows < NEAR_ZERO * deviation)
 
 
@@ -169,7 +171,9 @@ def _within_bins(factor: Factor, domain: Domain) -> bool:
     """Whether it needs nothing of where values lie within the model's bins, but for their mean."""
     if isinstance(factor, Number):
         return factor.power == 1
-    if not isinstance(factor, Condition) or factor.number is None:
+    if isinstance(factor, Cells):
+        return not factor.axis.lows or set(factor.axis.lows) <= set(domain.axes.get(factor.name, factor.axis).lows)
+    if factor.number is None:
         return True
     axis, compare = domain.axes.get(factor.name), COMPARISONS[factor.comparison]
     if axis is None:

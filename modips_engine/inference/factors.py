@@ -2,8 +2,8 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,15 +25,58 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 @dataclass(frozen=True)
+class Households:
+    """What a release of whole households says of them."""
+
+    unit: str  # the column that numbers them
+    max_rows: int
+    columns: tuple[str, ...] = ()  # those in which all members agree
+
+
+class Computed(str):
+    """Names a column that the sets do not hold, but that follows from some that they do."""
+
+    column: Column
+    axis: Axis
+    sources: tuple[str, ...]
+    values: Callable[[Table], NDArray[Any]]
+
+    def __new__(
+        cls, text: str, column: Column, axis: Axis, sources: Sequence[str], values: Callable[[Table], NDArray[Any]]
+    ) -> Self:
+        name = super().__new__(cls, text)
+        name.column, name.sources, name.values = column, tuple(sources), values
+        name.axis = replace(axis, name=name)
+        return name
+
+    def __deepcopy__(self, _: object) -> str:
+        """An answer that is turned into plain data keeps the text alone."""
+        return str(self)
+
+
+@dataclass(frozen=True)
 class Domain:
     """The columns of a release, and their cells."""
 
     columns: Mapping[str, Column]
     axes: Mapping[str, Axis]
+    households: Households | None = None
+
+    def column(self, name: str) -> Column:
+        return name.column if isinstance(name, Computed) else self.columns[name]
+
+    def axis(self, name: str) -> Axis:
+        return name.axis if isinstance(name, Computed) else self.axes[name]
+
+    def parts(self, name: str) -> Sequence[str]:
+        """The modelled columns from which it follows."""
+        if isinstance(name, Computed):
+            return [part for source in name.sources for part in self.parts(source)]
+        return getattr(self.columns.get(name), "parts", None) or [name]
 
     def factor(self, name: str) -> "Cells | Number":
         """A column as it stands: its number, or else its levels."""
-        return Number(name, name) if self.columns[name].numeric else Cells(name, self.axes[name])
+        return Number(name, name) if self.column(name).numeric else Cells(name, self.axis(name))
 
 
 @dataclass(frozen=True)
@@ -116,7 +159,7 @@ def as_cells(factor: Factor, domain: Domain) -> Cells | Condition:
         return factor
     if factor.power != 1:
         raise InputError(f"{factor.text} has no levels. Use the column itself, or a comparison.")
-    return Cells(factor.text, domain.axes[factor.name])
+    return Cells(factor.text, domain.axis(factor.name))
 
 
 def row_weights(table: Table, weight: str | None) -> Floats:

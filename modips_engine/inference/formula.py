@@ -2,9 +2,11 @@
 
 formula := factor "~" ["-"] term (("+" | "-") term)*
 term    := "0" | "1" | cross ("*" cross)*
-cross   := factor (":" factor)*
+cross   := factor ((":" | "and") factor)*
 factor  := ("C" | "log" | "sqrt") "(" column ")" | ["I"] "(" simple ")" | simple
 simple  := column [("^" | "**") digit | comparison value]
+column  := name | "size" | "count(" cross ")" | summary "(" name ("+" name)* ")"
+summary := "sum" | "per_member" | "min" | "max" | "first"
 """
 
 import datetime
@@ -15,7 +17,8 @@ from dataclasses import dataclass
 from modips_engine.domain.columns import Column, as_number
 from modips_engine.domain.spelling import nearest
 from modips_engine.errors import InputError
-from modips_engine.inference.factors import COMPARISONS, Cells, Condition, Domain, Factor, Number
+from modips_engine.inference import households
+from modips_engine.inference.factors import COMPARISONS, Cells, Computed, Condition, Domain, Factor, Number
 
 Term = tuple[Factor, ...]  # the product of its factors; the empty one is the intercept
 
@@ -67,10 +70,11 @@ def parse_term(text: str, domain: Domain) -> Term:
     return term
 
 
-def parse_condition(text: str, domain: Domain) -> Condition:
-    match parse_term(text, domain):
-        case (Condition() as condition,):
-            return condition
+def parse_conditions(text: str, domain: Domain) -> list[Condition]:
+    """One, or several joined by 'and'."""
+    term = parse_term(text, domain)
+    if len(conditions := [each for each in term if isinstance(each, Condition)]) == len(term):
+        return conditions
     raise InputError(f"{text!r} is not a condition. Compare one column with a value, as in 'age >= 18'.")
 
 
@@ -103,8 +107,10 @@ class Parser:
 
     def cross(self) -> Term:
         factors = [self.factor()]
-        while self.take(":"):
+        while joint := self.take(r":|and(?=[\s(])"):
             factors.append(self.factor())
+            if joint == "and" and not all(isinstance(each, Condition) for each in factors[-2:]):
+                raise self.fault("'and' stands between two conditions")
         return tuple(dict.fromkeys(factors))
 
     def factor(self) -> Factor:
@@ -116,7 +122,7 @@ class Parser:
             factor = self.simple()
         elif function == "C":
             name = self.column()
-            factor = Cells(name, self.domain.axes[name])
+            factor = Cells(name, self.domain.axis(name))
         else:
             name = self.column()
             factor = self.number(f"{function}({name})", name, _POWERS[function])
@@ -139,22 +145,51 @@ class Parser:
         return max(ahead, key=len, default="")
 
     def column(self) -> str:
+        ahead = self.column_ahead()
+        if "(" not in ahead and (opening := self.take(rf"(?:{'|'.join(households.FUNCTIONS)})\(")):
+            return self.of_household(opening[:-1])
+        if self.domain.households and not ahead and self.take(rf"{households.SIZE}(?![\w(])"):
+            return households.count(households.SIZE, (), self.domain.households)
+        return self.stored()
+
+    def of_household(self, function: str) -> Computed:
+        if self.domain.households is None:
+            raise self.fault(f"{function}() is over a household's members, and needs a release of whole households")
+        if function == "count":
+            terms = () if self.rest.startswith(")") else self.cross()
+            conditions = [each for each in terms if isinstance(each, Condition) and not isinstance(each.name, Computed)]
+            if len(conditions) < len(terms):
+                raise self.fault("count() takes conditions on a member's own columns, as in count(age < 18)")
+            text = f"count({' and '.join(each.text for each in conditions)})"
+            computed = households.count(text, conditions, self.domain.households)
+        else:
+            names = [self.stored()]
+            while self.take(r"\+"):
+                names.append(self.stored())
+            computed = households.summary(function, names, self.domain, self.domain.households)
+        self.need(r"\)", "')'")
+        return computed
+
+    def stored(self) -> str:
         name = self.take(re.escape(self.column_ahead())) or self.need(r"`[^`]+`|[\w.]+\(?", "a column")
         if name in self.domain.columns or (name := name.strip("`")) in self.domain.columns:
             return name
         if name.endswith("("):
-            raise self.fault(f"the only functions are C, I, log and sqrt, not {name[:-1]!r}")
+            others = f", and over a household's columns {', '.join(households.FUNCTIONS)}" * bool(
+                self.domain.households
+            )
+            raise self.fault(f"the only functions are C, I, log and sqrt{others}, not {name[:-1]!r}")
         meant = nearest(name, self.domain.columns)
         hint = f"the nearest is {meant!r}" if meant else f"it has {_listed(list(self.domain.columns))}"
         raise self.fault(f"the release has no column {name!r}; {hint}")
 
     def number(self, text: str, name: str, power: float) -> Number:
-        if not self.domain.columns[name].numeric:
+        if not self.domain.column(name).numeric:
             raise self.fault(f"{text} needs a numeric column")
         return Number(text, name, power)
 
     def condition(self, name: str, comparison: str, value: str) -> Condition:
-        column, text, compare = self.domain.columns[name], f"{name} {comparison} {value}", COMPARISONS[comparison]
+        column, text, compare = self.domain.column(name), f"{name} {comparison} {value}", COMPARISONS[comparison]
         ordered, levels = comparison not in ("==", "!="), column.categories
         if value == "missing" and value not in levels and not ordered:
             by_code = () if column.numeric else (*[compare(False, True)] * len(levels), compare(True, True))

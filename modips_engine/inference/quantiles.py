@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from modips_engine.domain.axis import Floats
+from modips_engine.inference.clusters import Units, cluster_sums
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,14 @@ class Distribution:
 
     values: Floats
     weights: Floats
+    units: Units = None
 
     @classmethod
-    def of(cls, values: Floats, weights: Floats) -> Self:
+    def of(cls, values: Floats, weights: Floats, units: Units = None) -> Self:
         used = (weights > 0) & ~np.isnan(values)
         order = np.argsort(values[used], kind="stable")
-        return cls(values[used][order], weights[used][order] / weights[used].sum())
+        units = None if units is None else units[used][order]
+        return cls(values[used][order], weights[used][order] / weights[used].sum(), units)
 
     @classmethod
     def mixed(cls, parts: Sequence[Self]) -> Self:
@@ -40,4 +43,14 @@ class Distribution:
 
     def share_variance(self, share: float) -> float:
         """That of a share of these rows, at their effective number."""
-        return share * (1 - share) * float(self.weights @ self.weights)
+        return share * (1 - share) * float(self.weights @ self.weights) * self._clustering(share)
+
+    def _clustering(self, share: float) -> float:
+        """How many times larger households make the variance of the share below the quantile."""
+        if self.units is None:
+            return 1.0
+        middle = self.quantile(share)
+        below = self.values <= middle if middle < self.values[-1] else self.values < middle
+        terms = self.weights * (below - self.weights[below].sum())
+        alone = float(terms @ terms)
+        return float(np.square(cluster_sums(self.units, terms[:, None])).sum()) / alone if alone else 1.0

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress, product
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
+from modips_engine.inference.clusters import Units, cluster_sums
 from modips_engine.inference.factors import Cells, Factor, row_weights
 from modips_engine.inference.formula import Formula, Term
 
@@ -20,7 +20,8 @@ MAX_COEFFICIENTS = 500
 
 _ALIASED = 1e-7  # of a column's length, left once the earlier columns have explained what they can
 _CERTAIN = 1e-8  # a fitted probability this near to 0 or 1 is a sign of separation
-_UNEVEN = 4  # the sandwich variance is this many times the classical one
+UNEVEN = 1.5  # a sandwich variance of so many times the classical one is no chance; a `robust` fit then takes it
+_FAR_TOO_NARROW = 4  # any other fit warns from here on
 
 Coefficient = tuple[tuple[Factor, int | None], ...]  # a product of numbers, and of indicators of a level
 
@@ -35,8 +36,13 @@ class Fits:
     warnings: tuple[str, ...]
 
 
-def regress(formula: Formula, tables: Sequence[Table], *, logistic: bool, weight: str | None) -> Fits:
-    """Fit to the complete rows. A coefficient means the same in every table: what one table lacks, all go without."""
+def regress(
+    formula: Formula, tables: Sequence[Table], *, logistic: bool, weight: str | None, robust: bool = False
+) -> Fits:
+    """Fit to the complete rows. A coefficient means the same in every table: what one table lacks, all go without.
+
+    Weights and households call for the sandwich variance. With `robust`, so do uneven residuals.
+    """
     tables, levels, notes = _comparable(formula, tables, weight)
     coefficients = [each for term in formula.terms for each in _coefficients(term, formula, levels)]
     if len(coefficients) > MAX_COEFFICIENTS:
@@ -53,7 +59,7 @@ def regress(formula: Formula, tables: Sequence[Table], *, logistic: bool, weight
         raise InputError(f"{formula.text!r} leaves nothing to estimate.")
 
     fits = [
-        _fit(formula.response, table, _matrix(coefficients, table), logistic=logistic, weight=weight)
+        _fit(formula.response, table, _matrix(coefficients, table), logistic=logistic, weight=weight, robust=robust)
         for table in tables
     ]
     estimates, variances, faults = zip(*fits, strict=True)
@@ -133,9 +139,9 @@ def _independent(matrix: Floats) -> NDArray[np.bool_]:
 
 
 def _fit(
-    response: Factor, table: Table, matrix: Floats, *, logistic: bool, weight: str | None
+    response: Factor, table: Table, matrix: Floats, *, logistic: bool, weight: str | None, robust: bool
 ) -> tuple[Floats, Floats, str | None]:
-    """Estimates, variances, and what is amiss with them. Survey weights call for the sandwich variance."""
+    """Estimates, variances, and what is amiss with them."""
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
     from statsmodels.regression.linear_model import WLS
@@ -146,22 +152,27 @@ def _fit(
     weights, matrix = weights / weights.mean(), matrix / scale
     model = GLM(outcome, matrix, Binomial(), var_weights=weights) if logistic else WLS(outcome, matrix, weights)
     with warnings.catch_warnings(action="ignore"):  # separation is reported below, once
-        fit = model.fit(cov_type="nonrobust" if weight is None else "HC0")
-    correction = 1 if weight is None else len(table) / (len(table) - len(scale))
-    fault = None
+        fit = model.fit()
+    scores = matrix * (weights * (outcome - fit.fittedvalues))[:, None]
+    classical, sandwich = fit.bse**2, _sandwich(scores @ fit.normalized_cov_params, table.units)
+    uneven = robust and (sandwich > UNEVEN * classical).any()
+    plain, fault = weight is None and table.units is None and not uneven, None
     if logistic and (not fit.converged or np.abs(fit.mu - 0.5).max() > 0.5 - _CERTAIN):
         fault = "In at least one set some terms predict the outcome perfectly, so their coefficients run away."
-    elif not logistic and weight is None and _is_uneven(fit, matrix):
+    elif not logistic and plain and (sandwich > _FAR_TOO_NARROW * classical).any():
         fault = (
             "The residuals vary far more in some rows than in others, so the intervals are too narrow, as they would "
             "be on the real rows. Try the logarithms of skewed amounts."
         )
-    return fit.params / scale, correction * (fit.bse / scale) ** 2, fault
+    return fit.params / scale, (classical if plain else sandwich) / scale**2, fault
 
 
-def _is_uneven(fit: Any, matrix: Floats) -> bool:
-    sandwich = np.square(matrix @ fit.normalized_cov_params).T @ np.square(fit.resid)
-    return bool((sandwich > _UNEVEN * fit.bse**2).any())
+def _sandwich(influences: Floats, units: Units) -> Floats:
+    """From each row's influence on the coefficients, with the corrections for a small sample that Stata makes."""
+    (rows, width), sums = influences.shape, cluster_sums(units, influences)
+    if len(sums) < 2:
+        return np.full(width, np.nan)
+    return np.asarray(np.square(sums).sum(axis=0) * len(sums) / (len(sums) - 1) * (rows - 1) / (rows - width))
 
 
 def _too_large(formula: Formula) -> InputError:

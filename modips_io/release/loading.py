@@ -3,11 +3,12 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
@@ -16,10 +17,12 @@ from modips_engine.domain.columns import Column
 from modips_engine.domain.decoding import to_frame
 from modips_engine.domain.table import Table
 from modips_engine.errors import OutputError
+from modips_engine.inference.analysis import Answer, answer
 from modips_engine.inference.caveats import Support
 from modips_engine.inference.combining import Pooled
-from modips_engine.inference.factors import Domain
+from modips_engine.inference.factors import Domain, Households
 from modips_engine.inference.model_error import Kind
+from modips_engine.inference.questions import Question, Scope, Total
 from modips_io.release.locating import locate
 from modips_io.release.manifest import MEASUREMENTS, Manifest
 from modips_io.release.sets import read_batches, to_table
@@ -71,16 +74,33 @@ def load_release(location: str | os.PathLike[str]) -> Release:
     return Release(store.location, Manifest.parse(text), store)
 
 
+def answers_of(release: Release, asked: Sequence[Question], scope: Scope, level: float) -> list[Answer]:
+    support, names = support_of(release.manifest), {name for each in asked for name in scope.stored(each)}
+    if any(isinstance(each, Total) for each in asked):
+        names |= set(support.totals)
+    sets = list(coded_sets(release, names)) if asked else []
+    return [answer(question, scope, sets, support, level) for question in asked]
+
+
 def coded_sets(release: Release, names: Iterable[str]) -> Iterator[Table]:
-    """Some columns of each set in turn, in the engine's coding."""
-    domain = release.manifest.domain
-    columns = {name: domain[name] for name in names}
+    """Some columns of each set in turn, in the engine's coding, and any households as its `units`."""
+    domain, households = release.manifest.domain, households_of(release.manifest)
+    columns = {name: domain[name] for name in (*names, *([households.unit] if households else []))}
     for file in release.manifest.sets:
-        yield Table.stack([to_table(batch, columns) for batch in read_batches(release._open(file), columns)])
+        table = Table.stack([to_table(batch, columns) for batch in read_batches(release._open(file), columns)])
+        yield replace(table, units=table[households.unit].astype(np.int64) - 1) if households else table
+
+
+def households_of(manifest: Manifest) -> Households | None:
+    if manifest.household is None or (unit := manifest.privacy.unit) is None:
+        return None
+    shared = manifest.household.get("columns")
+    return Households(unit.column, unit.max_rows, tuple(map(str, shared)) if isinstance(shared, list) else ())
 
 
 def domain_of(manifest: Manifest) -> Domain:
-    return Domain(manifest.domain, {description.name: description.to_axis() for description in manifest.columns})
+    axes = {description.name: description.to_axis() for description in manifest.columns}
+    return Domain(manifest.domain, axes, households_of(manifest))
 
 
 def support_of(manifest: Manifest) -> Support:

@@ -7,8 +7,10 @@ from pathlib import Path, PurePosixPath
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from modips_engine.inference.model_error import KINDS, Factors
+from modips_engine.inference.regression import UNEVEN
 from modips_io.release.files import write_text
 from modips_io.release.formats.csv import escaped_columns
+from modips_io.release.loading import households_of
 from modips_io.release.manifest import Manifest
 from modips_io.release.sets import stored_levels
 
@@ -27,6 +29,8 @@ def write_scripts(folder: Path, manifest: Manifest) -> tuple[str, ...]:
         "combining": manifest.combining,
         "factors": {kind: manifest.combining.factors.get(kind, Factors()) for kind in KINDS},
         "weight": manifest.weight,
+        "uneven": UNEVEN,
+        "household": households.unit if (households := households_of(manifest)) else None,
         "columns": columns,
         "levels": {
             name: [list(map(str, stored_levels(each[name]))) for each in (columns, escaped)]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
-from modips_engine.inference.formula import parse_condition, parse_formula
+from modips_engine.inference.formula import parse_conditions, parse_formula
 from tests.support.releases import COLUMNS, domain_of
 
 NUMBER = {"type": "integer", "min": 0, "max": 9}
@@ -86,4 +86,4 @@ def test_any_text_is_parsed_or_refused(pieces):
 def test_conditions(text, expected):
     values = {"region": [0, 2, 3], "income": [5, np.nan, 5.5], "sex": [0, 1, 1], "owner": [1, 0, 1]}
     table = Table({name: np.array(each) for name, each in (values | {"moved": [10957, 10958, np.nan]}).items()})
-    np.testing.assert_array_equal(parse_condition(text, DOMAIN).values(table), expected)
+    np.testing.assert_array_equal(parse_conditions(text, DOMAIN)[0].values(table), expected)
