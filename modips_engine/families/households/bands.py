@@ -5,7 +5,7 @@ pair the young with the old. A band has the noise of one cell.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,15 +20,31 @@ from modips_engine.families.latent_class.model.layout import Layout, Singles, Vi
 from modips_engine.families.latent_class.model.mixture import Mixture, products
 
 
+def sharpened(counts: Floats, deviation: float) -> tuple[Floats, Floats]:
+    """Counts and their deviations, for a table with a group in each row, such as all partners.
+
+    A cell that is all but empty in a well-filled group shows a tight tie. Its noise can only add members who are not
+    there, and the fit's penalty would add more. So it is shrunk toward 0, and trusted more.
+    """
+    sizes = np.maximum(counts / deviation, 1e-9)
+    means = counts.mean(axis=tuple(range(1, counts.ndim)), keepdims=True) / deviation
+    empty = (means > tuning.WELL_FILLED) & (sizes < tuning.EMPTY)
+    return np.where(empty, counts * (sizes / tuning.EMPTY) ** 2, counts), deviation / np.where(empty, tuning.HELD, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class NoisyBands:
     views: Views
     bands: Indices  # of each cell of the table. One that is past the counts is not counted
     counts: Floats
-    deviation: float
+    deviation: Any  # one number, or one for each count
 
     def of(self, table: Floats | Singles) -> Floats:
         return np.asarray(np.bincount(self.bands.ravel(), table.ravel(), len(self.counts)), float)[: len(self.counts)]
+
+    def sharpened(self) -> Self:
+        counts, deviation = sharpened(self.counts.reshape(len(self.bands), -1), self.deviation)
+        return replace(self, counts=counts.ravel(), deviation=deviation.ravel())
 
     def moved(self, model: Mixture, rows: int, spread: Spread) -> list[Self]:
         """For each draw, the model's own counts, moved by noise and by sampling."""
@@ -71,9 +87,7 @@ class BandMisfit:
         factors = [merging @ shares[span] for merging, span in zip(self._merging, self._spans, strict=True)]
         chain = products(factors[:-1])
         residuals = noisy.of(self._rows * (chain[-1] @ (factors[-1] * weights).T)) - noisy.counts
-        pulls = np.append(residuals * self._rows * (tuning.HELD / noisy.deviation) ** 2 / self._unit, 0).astype(
-            np.float32
-        )
+        pulls = np.append(residuals * self._rows / noisy.deviation**2 / self._unit, 0).astype(np.float32)
         pull = pulls.take(noisy.bands, mode="clip").reshape(len(chain[-1]), -1)
         slopes, back = [pull.T @ chain[-1]], pull @ factors[-1]
         for factor, product in zip(factors[-2:0:-1], chain[-2::-1], strict=True):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modips_engine.boundary.weighting import FIRST
+from modips_engine.boundary.weighting import FIRST, PREVIOUS
 from modips_engine.domain.axis import Floats
 from modips_engine.families.households import tuning
-from modips_engine.families.households.bands import BandMisfit, NoisyBands
+from modips_engine.families.households.bands import BandMisfit, NoisyBands, sharpened
 from modips_engine.families.households.lanes import Lane, Seen
 from modips_engine.families.households.limits import Limits
 from modips_engine.families.households.model import Homes
@@ -62,8 +62,9 @@ class Census:
 
     def _held(self, table: NoisyTable) -> NoisyTable:
         names = [self.lanes["later"].layout.axes[view.column].name for view in table.views]
-        alike = any(FIRST + name in names for name in names) and table.counts.size <= tuning.FEW_CELLS
-        return replace(table, deviation=table.deviation / tuning.HELD) if alike else table
+        if not any(prefix + name in names for name in names for prefix in (FIRST, PREVIOUS)):
+            return table
+        return NoisyTable(table.views, *sharpened(table.counts, table.deviation))
 
     def excess(self, homes: Homes, goals: Goals) -> float:
         return float(np.mean([goal.excess(self.lanes[name].mixture(homes)) for name, goal in goals.items()]))
@@ -75,7 +76,7 @@ class Census:
         members, later = self.evidence["members"], self.evidence["later"]
         measured = replace(members, tables=tuple(table for each in self.evidence.values() for table in each.tables))
         strength = run.strength * measured.penalty(start.people).strength * members.rows / measured.rows
-        bands = [*self.bands, *self.limits.empty_cells(later.layout, later.deviation)]
+        bands = [*(each.sharpened() for each in self.bands), *self.limits.empty_cells(later.layout, later.deviation)]
         banded = [BandMisfit(later.layout, each, later.rows, strength) for each in bands]
 
         seen = Seen(self.lanes["members"], start.slots)

@@ -20,9 +20,9 @@ SURE_SIZE = 2.5  # deviations: sizes beyond the last that shows so many are take
 SLOTS, SKETCH_SLOTS = 1500, 480  # of all classes together: too few tie members together by chance
 SIZE_EXPONENT = 0.5  # a size gets classes as its households times this power of it: large ones vary more
 EARLIER = 0.05  # each place further back counts this much against being the member who must be there
-FORBIDDEN = 0.3  # a cell that a rule forbids is fitted as a count of 0 with this part of a table's noise
-HELD = 3.0  # the noise on what ties two members is taken for this many times less, as the penalty would loosen the tie
-FEW_CELLS = 60  # but not in a table of more cells, whose noise would be fitted too
+FORBIDDEN = 0.1  # a cell that a rule forbids is fitted as a count of 0 with this part of a table's noise
+WELL_FILLED, EMPTY = 3.0, 2.5  # deviations: in a group whose mean cell holds so many, a cell with so few shows a tie
+HELD = 3.0  # its noise is taken for this many times less
 START = Pass(20, 0.2, 0.7)  # enough to show which slots suit which members
 
 # A household that breaks a rule is drawn again: this often from its class, from any of its size, and from any at all
