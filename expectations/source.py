@@ -1,5 +1,6 @@
 """The input suite: no row reaches a mechanism unless it is inside the declared domain."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,13 +8,14 @@ from functools import partial
 from expectations.suites import Suite, domain_expectations, domain_frame
 from modips_engine.boundary.encoding.encoder import Encoder, needed
 from modips_engine.boundary.encoding.reading import Status
+from modips_engine.boundary.privacy.guarantee import Unit
 from modips_engine.boundary.rows import Confidential
 from modips_engine.clerical.findings import Findings
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.families.base import Progress
 from modips_io.ledger.fingerprint import same_rows
-from modips_io.references import IS_THE_SOURCE
+from modips_io.references import IS_THE_SOURCE, copy_of_period, possible_copies
 from modips_io.sources import Source
 from modips_io.spec import Spec
 from modips_io.workers.pool import Job, Workers, each_of
@@ -59,16 +61,16 @@ def checked_periods(
     passed, _ = _passed(workers, spec.as_read, source, progress, public)
     counts = each_of(workers, lambda each: rows_by_period(period, each.table), [job for job, _ in passed])
 
-    def rows(name: str) -> Confidential:
+    def rows(name: str, unit: Unit | None) -> Confidential:
         parts = [workers.submit(partial(within, spec, name, checksum), job) for job, checksum in passed]
         checked = list(zip(parts, each_of(workers, _checksum, parts), strict=True))
-        sizes = [each[name] for each in counts]
-        if public is not None:
-            own = Table({key: values for key, values in public.values.items() if key != period.column})
-            _refuse_copy(own, sharded(workers, checked, sizes, None))
-        return sharded(workers, checked, sizes, spec.privacy.unit, spec.order)
+        return sharded(workers, checked, [each[name] for each in counts], unit, spec.order)
 
-    return {name: partial(rows, name) for each in counts for name in each}
+    sizes = sum(counts, Counter[str]())
+    if public is not None:  # before any period is released, as each would show what the table holds of the others
+        for name, table in possible_copies(period, public, sizes):
+            _refuse_copy(table, rows(name, None), copy_of_period(name))
+    return {name: partial(rows, name, spec.privacy.unit) for name in sizes}
 
 
 def _passed(
@@ -90,13 +92,13 @@ def _passed(
     raise_faults(spec, source, verdicts)
     passed, sizes = list(zip(read, checksums, strict=True)), [verdict.kept for verdict in verdicts]
     if public is not None:
-        _refuse_copy(public, sharded(workers, passed, sizes, None))
+        _refuse_copy(public, sharded(workers, passed, sizes, None), IS_THE_SOURCE)
     return passed, sizes
 
 
-def _refuse_copy(public: Table, rows: Confidential) -> None:
+def _refuse_copy(public: Table, rows: Confidential, fault: str) -> None:
     if same_rows(list(public.values), Confidential(public), rows):
-        raise InputError(IS_THE_SOURCE)
+        raise InputError(fault)
 
 
 def _checksum(partition: Partition) -> int:

@@ -5,7 +5,7 @@ from prefect import flow
 from modips_engine.errors import InputError, OutputError
 from modips_io.scrubbing import scrubbed
 from modips_io.store import open_store
-from tasks.publication import Receipt, publish_approved
+from tasks.publication import Receipt, publish_approved, refresh_index
 from tasks.reservation import tracked_ledger
 from tasks.synthesis import kept_sets
 
@@ -23,4 +23,7 @@ def approve(release_id: str, by: str | None = None) -> Receipt:
                 raise OutputError(f"Release {release_id} failed its last validation, so it cannot be approved.")
             kept_sets(run)  # what is approved must be what was validated
             run.record_approval(by)
-        return publish_approved(open_store(destination), run)
+        receipt = publish_approved(store := open_store(destination), run)
+        if run.release.period:
+            refresh_index(store, run.release.name)
+        return receipt

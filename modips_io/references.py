@@ -1,7 +1,8 @@
 """Finding and reading the spec's `reference`, and keeping a restart to the one that its release began with."""
 
 import hashlib
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,7 +26,9 @@ from modips_io.sources.files import FileState, find_files
 from modips_io.sources.opening import open_request
 from modips_io.sources.parts import Request
 from modips_io.spec import Spec
+from modips_io.spec.periods import Period
 from modips_io.spec.source import SourceSettings
+from modips_io.workers.splitting import rows_by_period
 
 IS_THE_SOURCE = (
     "reference: is the confidential source, or a copy of its rows. A reference gets no noise, so it must already be "
@@ -59,6 +62,21 @@ def read_public_table(spec: Spec) -> PublicTable:
                 digest.update(block)
     frames = [pa.table(batch.cells).to_pandas() for batch in batches]
     return PublicTable(_reference(spec, frames, synthetic=False), digest.hexdigest(), encoder.rows()[0])
+
+
+def possible_copies(period: Period, public: Table, sizes: Mapping[str, int]) -> Iterator[tuple[str, Table]]:
+    """The table, or its own part of a period, for each period of the source that has just as many rows."""
+    others = Table({name: values for name, values in public.values.items() if name != period.column})
+    own = rows_by_period(period, public) if period.column in public.values else Counter[str]()
+    for name in (name for name in sizes if name >= (period.start or "")):
+        if sizes[name] == len(others):
+            yield name, others
+        elif sizes[name] == own[name]:
+            yield name, others.take(period.holds(name, public[period.column]))
+
+
+def copy_of_period(name: str) -> str:
+    return f"{IS_THE_SOURCE} If the rows of period {name} are public, leave it out with `period.first` or `values`."
 
 
 def reference_for(spec: Spec, run: Run, table: PublicTable | None) -> tuple[Reference | None, list[str]]:

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from functools import partial
 
+from modips_engine.errors import ModipsError
 from modips_engine.families.base import Progress
 from modips_io import tracking
 from modips_io.home import staging_folder
@@ -12,6 +13,8 @@ from modips_io.release.assembly import assemble
 from modips_io.release.manifest import Manifest, Series
 from modips_io.release.staging import Staged
 from modips_io.release.verification import verify
+from modips_io.scrubbing import scrubbed
+from modips_io.series import write_index
 from modips_io.spec import Spec
 from modips_io.spec.calendar import days_of
 from modips_io.store import Store
@@ -94,6 +97,15 @@ def receipt_on_record(release: Release, standing: Standing, store: Store) -> Rec
         return Receipt(release, standing, True)
     sets = Manifest.parse(release.publications[location]).sets
     return Receipt(release, standing, True, location, tuple(f"{location}/{name}" for name in sets))
+
+
+@stage("Writing the series' index")
+def refresh_index(progress: Progress, store: Store, name: str) -> None:
+    """It is made from published files alone, so a failure loses nothing, and any later run mends it."""
+    try:
+        scrubbed(write_index)(store, name)
+    except ModipsError as error:
+        warn(f"The index of {store.url(name)} is not up to date, and the next run will try again. {error}")
 
 
 @stage("Tracking in MLflow")

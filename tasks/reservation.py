@@ -60,11 +60,11 @@ def reserved(
             raise
         if not (run.reused or spec.publish.hold):  # whoever approves a held release may have other keys
             store.check_writable(spec.name)
-        if table and run.release.sets and run.release.reference != {"sha256": table.sha256}:
-            warn(f"Release {run.release.id} was made from another reference. Only --again pays for a new one.")
         if period and run.reused and not run.release.unfinished:
             yield run  # the warnings come with the periods that are made, and not again with each old one
             return
+        if table and run.release.sets and run.release.reference != {"sha256": table.sha256}:
+            warn(f"Release {run.release.id} was made from another reference. Only --again pays for a new one.")
         for warning in run.warnings:
             warn(warning)
         if run.near_cap:

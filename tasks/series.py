@@ -1,13 +1,18 @@
-"""A run of several periods: which are due, and going on past one that fails."""
+"""A run of several periods, which goes on past one that fails."""
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from modips_engine.errors import BudgetError, ModipsError, OutputError
+from modips_engine.errors import BudgetError, InputError, ModipsError, OutputError, ServiceError
 from modips_io.ledger import CapReached, Ledger, PeriodTaken
 from modips_io.spec import Spec
 from modips_io.store import Store
-from tasks.publication import Receipt, receipt_on_record
-from tasks.stage import warn
+from tasks.publication import Receipt, receipt_on_record, refresh_index
+from tasks.stage import part_of_run, warn
+
+_OWN_FAULTS = (InputError, OutputError, CapReached)  # which the next period need not share
+_KINDS = (ServiceError, BudgetError, OutputError, InputError)
+_MOST_NAMED = 12
 
 
 def each_period(
@@ -15,43 +20,68 @@ def each_period(
 ) -> list[Receipt]:
     """A period that fails validation or cannot be paid for holds up no other. Its error is raised at the end."""
     receipts: list[Receipt] = []
+    kept: list[PeriodTaken] = []
     failures: dict[str, ModipsError] = {}
+    is_full = False  # a new period was refused, and every other new one costs the same
     for period in periods:
+        if is_full and _is_new(spec, ledger, period):
+            continue
         try:
-            receipts.append(release(period))
+            with part_of_run(period):
+                receipts.append(release(period))
         except PeriodTaken as taken:
             if taken.release.publications or taken.release.awaits_approval:
-                receipts.append(_kept(spec, taken, ledger, store))
+                kept.append(taken)
+                receipts.append(receipt_on_record(taken.release, ledger.standing(spec.budget.population), store))
             else:
                 failures[period] = _unfinished(taken)
-        except (OutputError, CapReached) as failure:
+        except ModipsError as failure:
             failures[period] = failure
-            standing = ledger.history().standing(spec.budget.population)
-            if isinstance(failure, CapReached) and not (standing and standing.within(period).costs):
-                break  # every other new period costs the same
+            if not isinstance(failure, _OWN_FAULTS):
+                break
+            is_full |= isinstance(failure, CapReached) and _is_new(spec, ledger, period)
+    _warn_of(kept, store)
+    if any(store.url(each.release.folder) == each.location for each in receipts):
+        refresh_index(store, spec.name)
     if failures:
-        lines = [f"Period {period}: {failure}" for period, failure in failures.items()]
-        made = ", ".join(str(receipt.release.period) for receipt in receipts if not receipt.reused)
-        raise type(next(iter(failures.values())))("\n".join(lines + [f"This run did release {made}."] * bool(made)))
+        raise _together(failures, [str(each.release.period) for each in receipts if not each.reused])
     return receipts
 
 
-def _kept(spec: Spec, taken: PeriodTaken, ledger: Ledger, store: Store) -> Receipt:
-    release = taken.release
-    if taken.changed:
+def _is_new(spec: Spec, ledger: Ledger, period: str) -> bool:
+    return all(old.period != period for old in ledger.history().charged_to(spec.budget.population))
+
+
+def _warn_of(kept: Sequence[PeriodTaken], store: Store) -> None:
+    if changed := [str(each.release.period) for each in kept if each.changed]:
         warn(
-            f"The rows of period {release.period}, or the spec's columns, have changed since release {release.id}, "
-            f"which stands. For a revision, set `period.revise: true`, or give --period {release.period} --again."
+            f"The rows of {_named(changed)} have changed since they were released, or the spec's columns have. Nothing "
+            f"was paid again. For a revision, set `period.revise: true`, or give --period {changed[0]} --again."
         )
-    if release.publications and store.url(release.folder) not in release.publications:
-        warn(f"Period {release.period} is not at {store.location}: only its own spec and rows can publish it again.")
-    return receipt_on_record(release, ledger.standing(spec.budget.population), store)
+    published = (each.release for each in kept if each.release.publications)
+    if away := [str(old.period) for old in published if store.url(old.folder) not in old.publications]:
+        warn(f"{store.location} lacks {_named(away)}: only a release's own spec and rows can publish it again.")
+
+
+def _together(failures: Mapping[str, ModipsError], made: Sequence[str]) -> ModipsError:
+    """Of the kind of the last one, which may have ended the run."""
+    alike = defaultdict(list)
+    for period, failure in failures.items():
+        alike[str(failure)].append(period)
+    lines = [f"In {_named(periods)}: {text}" for text, periods in alike.items()]
+    kind = next((kind for kind in _KINDS if isinstance([*failures.values()][-1], kind)), ModipsError)
+    return kind("\n".join(lines + [f"This run did pay for and release {_named(made)}."] * bool(made)))
+
+
+def _named(periods: Sequence[str]) -> str:
+    more = len(periods) - _MOST_NAMED
+    return f"period{'s' * (len(periods) > 1)} {', '.join(periods[:_MOST_NAMED])}" + f" and {more:,} more" * (more > 0)
 
 
 def _unfinished(taken: PeriodTaken) -> BudgetError:
     release = taken.release
     return BudgetError(
-        f"release {release.id} is paid for and {release.status}, and it had other rows or another spec. Put those back "
+        f"Release {release.id} is paid for and {release.status}, and it had other rows or another spec. Put those back "
         f"to finish it. To pay for the period again, run `modips budget abandon {release.id} --reason TEXT` first, "
         f"or give --period {release.period} --again."
     )

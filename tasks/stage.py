@@ -1,15 +1,16 @@
 """What every stage has in common."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import wraps
+from functools import cache, wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
-from prefect import get_run_logger, task
+from prefect import get_run_logger, tags, task
 from prefect.cache_policies import NO_CACHE
 from prefect.logging import get_logger
+from prefect.runtime import flow_run
 
 from modips_engine.families.base import Progress
 from modips_io.scrubbing import scrubbed
@@ -27,9 +28,27 @@ class Terminal:
 
 
 terminal: ContextVar[Terminal | None] = ContextVar("terminal", default=None)
+_part: ContextVar[str | None] = ContextVar("part", default=None)
+
+
+@contextmanager
+def part_of_run(name: str) -> Iterator[None]:
+    """The stages within it carry the name, as a tag in Prefect and on the terminal."""
+    token = _part.set(name)
+    try:
+        with tags(name):
+            yield
+    finally:
+        _part.reset(token)
 
 
 def warn(message: str) -> None:
+    """Once in a run, though each of its periods may give cause."""
+    _warn_once(flow_run.id, message)
+
+
+@cache
+def _warn_once(run_id: str | None, message: str) -> None:
     get_run_logger().warning("%s", message)
     if shown := terminal.get():
         shown.warn(message)
@@ -58,8 +77,8 @@ def stage(label: str) -> Callable[[Callable[Concatenate[Progress, P], T]], Calla
             results: list[T] = []
 
             def work() -> None:
-                shown = terminal.get()
-                with shown.progress(label) if shown else nullcontext(lambda share: None) as progress:
+                shown, title = terminal.get(), ": ".join(filter(None, (_part.get(), label)))
+                with shown.progress(title) if shown else nullcontext(lambda share: None) as progress:
                     results.append(function(progress, *args, **kwargs))
 
             as_task(scrubbed(work))

@@ -30,7 +30,7 @@ def files(folder):
 def test_the_lists_match_the_source():
     assert listed("The engine") == files("modips_engine/boundary") | DOMAIN
     assert listed("The readers") == files("modips_io/sources") - {"modips_io/sources/__init__.py"}
-    unlisted = {f"modips_io/ledger/{name}.py" for name in ("__init__", "cautions", "migrations/env")}
+    unlisted = {f"modips_io/ledger/{name}.py" for name in ("__init__", "cautions", "outlook", "migrations/env")}
     assert listed("The ledger") == files("modips_io/ledger") - unlisted
     assert [path for path in re.findall(r"`(\w+/[\w/]+\.py)`", PAGE) if not (ROOT / path).exists()] == []
     assert re.findall(r"(?m)^\| `([A-Z]\w+)` \|", PAGE) == [query.__name__ for query in QUERIES]

@@ -13,10 +13,11 @@ from modips_cli.summary import guarantee, spending
 
 def plan(
     spec: SpecPath,
-    rows: Annotated[int, typer.Option(min=1, max=10**12, help="Roughly how many rows the source has.")] = 30_000,
+    rows: Annotated[int, typer.Option(min=1, max=10**12, help="Roughly how many rows a release uses.")] = 30_000,
     as_json: AsJson = False,
 ) -> None:
     """Show what a release would cost, without reading the data."""
+    from modips_cli.lifetime import lifetime
     from modips_cli.sizing import size_of
     from modips_engine import stages
     from modips_engine.capacity import design_warnings
@@ -24,11 +25,14 @@ def plan(
     from modips_io.spec import load_spec
 
     loaded = load_spec(spec, draft=True)
-    privacy, steps = loaded.privacy, stages.plan(loaded.design, rows)
-    size = size_of(loaded.design, rows)
+    design = loaded.of_period(loaded.typical_period).design
+    privacy, steps, size = loaded.privacy, stages.plan(design, rows), size_of(design, rows)
     with open_ledger() as ledger:
-        preview = ledger.preview(loaded)
-    warnings = [*preview.warnings, *design_warnings(loaded.design, rows)]
+        preview, paid = ledger.preview(loaded), ledger.paid_periods(loaded.name)
+    lasts = lifetime(loaded, preview, paid)
+    warnings = [*preview.warnings, *design_warnings(design, rows)]
+    if loaded.period and loaded.period.every and not loaded.period.first:
+        warnings.append("With no `period.first`, one mistyped date makes a release that shows its period to have rows.")
     for warning in warnings:
         err.print(f"Warning: {warning}")
     if as_json:
@@ -43,6 +47,7 @@ def plan(
                 **asdict(size),
                 "remaining_before": float(preview.before.remaining),
                 "remaining_after": None if preview.refusal else float(preview.after.remaining),
+                **lasts.to_json(),
                 "refusal": preview.refusal,
                 "warnings": warnings,
             }
@@ -50,8 +55,11 @@ def plan(
         return
 
     accounting = "" if privacy.pure else f", which is ρ = {float(privacy.cost):.4g} under zCDP"
-    out.print(f"{loaded.name} would cost {guarantee(privacy.epsilon, privacy.delta)}{accounting}.")
-    out.print(f"It has {loaded.set_count} sets. For a source of about {rows:,} rows (--rows), the budget goes to:\n")
+    subject, table_of = (f"Each period of {loaded.name}", "period") if loaded.period else (loaded.name, "source")
+    out.print(f"{subject} would cost {guarantee(privacy.epsilon, privacy.delta)}{accounting}.")
+    out.print(
+        f"It has {loaded.set_count} sets. For a {table_of} of about {rows:,} rows (--rows), the budget goes to:\n"
+    )
     table = Table("Stage", "Pays for", box=None, pad_edge=False)
     for heading in ("ε" if privacy.pure else "ρ", "Share", "Noise on a count"):
         table.add_column(heading, justify="right", no_wrap=True)
@@ -66,3 +74,4 @@ def plan(
         out.print(f"A new release would be refused. {preview.refusal}")
     else:
         out.print(f"After:  {spending(preview.after)}.")
+        out.print(f"Lasts:  {lasts.in_words(loaded)}.")

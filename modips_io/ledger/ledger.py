@@ -132,6 +132,10 @@ class Ledger:
     def releases(self) -> list[Release]:
         return list(self.history().releases.values())
 
+    def paid_periods(self, name: str) -> set[str]:
+        standing = (old for old in self.releases() if old.name == name and not (old.returned or old.abandonment))
+        return {old.period for old in standing if old.period}
+
     def standings(self) -> list[Standing]:
         history = self.history()
         populations = sorted({charge.terms.population for charge in history.charges})

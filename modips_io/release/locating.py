@@ -27,9 +27,10 @@ def locate(location: str | os.PathLike[str]) -> tuple[Readable, bytes]:
 
     manifest = read(MANIFEST)
     latest = None if manifest is not None else text_field(read(LATEST), "release_id")
-    if manifest is None and not latest and (periods := listed_periods(read(PERIODS))):
-        store = open_for_reading(store.url(periods[-1]))
-        latest = text_field(read(LATEST), "release_id")
+    if manifest is None and (periods := listed_periods(read(PERIODS))):
+        of_period = text_field(read(f"{periods[-1]}/{LATEST}"), "release_id")
+        if (of_period or "") > (latest or ""):  # a name may have had releases before it had periods
+            store, latest = open_for_reading(store.url(periods[-1])), of_period
     if latest:
         store = open_for_reading(store.url(latest))
         denials.clear()

@@ -4,10 +4,11 @@ import hashlib
 import json
 import os
 from collections.abc import Callable
+from contextlib import suppress
 
 from modips_engine.errors import InputError, OutputError, ServiceError
-from modips_io.release.layout import LATEST
-from modips_io.release.locating import locate
+from modips_io.release.layout import LATEST, PERIODS
+from modips_io.release.locating import locate, periods_of
 from modips_io.release.manifest import MANIFEST, Manifest
 from modips_io.store import Denied, Readable, open_for_reading
 
@@ -40,6 +41,23 @@ def verify(location: str | os.PathLike[str], on_unlisted: Callable[[], None] = l
     if _pinned_hash(store, manifest) not in (None, hashlib.sha256(text).hexdigest()):
         differences.append(f"{MANIFEST} does not have the SHA-256 that {LATEST} gives it.")
     return differences
+
+
+def verify_all(location: str, on_unlisted: Callable[[], None]) -> tuple[list[str], list[str]]:
+    """The periods of a series, and the differences in the latest release of each. Any other place has no periods."""
+    store, periods = open_for_reading(location), []
+    with suppress(Denied):  # keys of another store are refused for a file that is only absent
+        periods = periods_of(store)
+    if not periods:
+        return [], verify(location, on_unlisted)
+    differences = []
+    for period in periods:
+        try:
+            found = verify(store.url(period), on_unlisted)
+        except InputError:
+            found = [f"{PERIODS} lists it, and it has no release."]
+        differences += [f"{period}: {each}" for each in found]
+    return periods, differences
 
 
 def _is_hidden(key: str) -> bool:

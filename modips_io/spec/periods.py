@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import Any, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from modips_engine.domain.codes import code, loose_code
@@ -16,6 +18,7 @@ from modips_io.spec.calendar import Every, days_of, first_day, name_of
 
 _EXAMPLE = date(2026, 3, 14)
 _ALL_DATES = ("0001-01-01", "9999-12-31")
+_LAST_YEAR = 9000  # well short of where the arithmetic of dates ends
 _CENTURY = ("1969-01-01", "2068-12-31")  # in which POSIX puts a year of two digits
 _TAKEN = re.compile(r".*\.(json|html)|[0-9]{8}-[0-9]{6}-\w+", re.IGNORECASE)  # by what else lies in a series' folder
 
@@ -88,6 +91,11 @@ class Period(Settings):
         start, end = days_of(self.every, name)
         return as_number(start), as_number(end)
 
+    def holds(self, name: str, values: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which of the values that `reader` gave lie in a period."""
+        low, high = self.span(name)
+        return (low <= values) & (values <= high)
+
     def earlier(self, one: str, other: str) -> bool:
         """Values that are no longer listed come before those that are."""
         if self.every:
@@ -101,6 +109,17 @@ class Period(Settings):
             return None
         start, _ = days_of(self.every, name_of(self.every, today - timedelta(days=self.wait_days)))
         return name_of(self.every, start - timedelta(days=1))
+
+    def due_on(self, name: str) -> date | None:
+        return days_of(self.every, name)[1] + timedelta(days=self.wait_days + 1) if self.every else None
+
+    def onward(self, earliest: str | None) -> Iterator[str]:
+        """The periods in order, from `first`, or else from `earliest`. A calendar with neither has no start."""
+        yield from self.names
+        day = first_day(self.start or earliest or "")
+        while self.every and day and day.year < _LAST_YEAR:
+            yield (name := name_of(self.every, day))
+            day = days_of(self.every, name)[1] + timedelta(days=1)
 
     def why_not_due(self, name: str, today: date) -> str | None:
         if self.every is None:

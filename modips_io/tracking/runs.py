@@ -160,7 +160,7 @@ def _refusal(charge: Charge, curve: list[Point]) -> TrackedRun:
     return TrackedRun(
         population=charge.terms.population,
         key=key,
-        name=f"{body['name']} #{len(curve)} (refused)",
+        name=" ".join(filter(None, (body["name"], period, f"#{len(curve)} (refused)"))),
         status="FAILED",
         started=entry.at,
         ended=entry.at,

@@ -22,9 +22,9 @@ def rows_by_period(period: Period, table: Table) -> Counter[str]:
 def within(spec: Spec, name: str, checksum: int, partition: Partition) -> Partition:
     """From rows that were read by `spec.as_read`, those of one period, coded as `spec.of_period` has them."""
     assert spec.period is not None
-    key, (low, high), columns = spec.period.column, spec.period.span(name), spec.of_period(name).columns
+    key, columns = spec.period.column, spec.of_period(name).columns
     whole = unchanged(partition, checksum).table
-    chosen = (low <= whole[key]) & (whole[key] <= high)
+    chosen = spec.period.holds(name, whole[key])
     values = {each: whole[each][chosen] for each in columns}
     if (column := columns.get(key)) and column.numeric:
         values[key] = nearest_values(values[key].astype(float), column.lower, column.upper, 1, column.stride)

@@ -51,9 +51,10 @@ def test_the_role_can_publish_and_cannot_overwrite(bucket, s3_faults, monkeypatc
     store.check_writable("survey")
     with open_ledger() as ledger:
         locations = [publish_real(ledger, spec(), table(seed), to=store.location) for seed in range(2)]
+        release = ledger.releases()[-1]
     latest = locations[1].rpartition("/")[2]
     for populations in (["a"], ["a", "b"]):
-        note_populations(store, "survey", latest, populations)
+        note_populations(store, release, populations)
     assert list(map(verify, locations)) == [[], []]
     assert latest.encode() in store.read("survey/latest.json")
     monkeypatch.setattr(s3, "PART_BYTES", 5 * 2**20)

@@ -110,7 +110,7 @@ def test_a_refused_revision_or_a_failed_period_holds_up_no_other(tmp_path):
     assert modips("release", write_series(tmp_path, cap=1, accept={"one_way_distance": 0})).code in (0, 4)
     deliver(tmp_path, month("2023-01", 1, seed=1), "2023-02")
     result = modips("release", write_series(tmp_path, cap=1, period={"revise": True}))
-    assert result.code == 3 and "Period 2023-01" in result.stderr and "did release 2023-02" in result.stderr
+    assert result.code == 3 and "period 2023-01" in result.stderr and "and release period 2023-02" in result.stderr
     assert spent() == 1 and modips("audit").code == 0
 
 

@@ -6,6 +6,7 @@ from modips_io.ledger import open_ledger
 from modips_io.spec import load_spec
 from tests.support.cli import modips
 from tests.support.ledger import COLUMNS, spend
+from tests.support.series import write_series
 from tests.support.survey import spent, write_spec
 
 
@@ -58,3 +59,22 @@ def test_the_plan_says_when_the_rows_are_too_few(tmp_path):
     few, enough = (modips("plan", spec, "--rows", rows, "--json") for rows in (100, 10_000))
     assert "too few" in few.stderr and "raise ε to" in few.json["warnings"][0]
     assert enough.json["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("cap", "most", "left", "revisions", "refused", "due"),
+    [(2.5, 1, None, 1, None, None), (4, 4, None, 0, None, None), (2.5, 4, 2, None, "2023-03", "2023-04-11")],
+)
+def test_the_plan_says_how_long_a_series_lasts(tmp_path, cap, most, left, revisions, refused, due):
+    spec = write_series(tmp_path, cap, most, period={"wait_days": 10})
+    plan = modips("plan", spec, "--json").json
+    fields = ("releases_left", "revisions_left", "first_refused_period", "first_refused_on")
+    assert [plan[field] for field in fields] == [left, revisions, refused, due]
+    assert (refused or "any number of new periods") in modips("plan", spec).stdout
+
+
+def test_the_plan_says_which_tick_the_cap_would_refuse(tmp_path):
+    budget, yearly = {"population": "people", "epsilon": 2, "delta": 1e-6}, {"cron": "0 0 1 1 *"}
+    spec = write_spec(tmp_path, privacy={"epsilon": 1, "delta": 1e-9}, budget=budget, schedule=yearly)
+    plan = modips("plan", spec, "--json").json
+    assert (plan["releases_left"], plan["first_refused_on"]) == (5, f"{load_spec(spec).today.year + 6}-01-01")
