@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from modips_engine.boundary.custodian import Custodian, Share
 from modips_engine.boundary.queries import Sums
@@ -32,6 +33,14 @@ def sharpened(counts: Floats, deviation: float) -> tuple[Floats, Floats]:
     return np.where(empty, counts * (sizes / tuning.EMPTY) ** 2, counts), deviation / np.where(empty, tuning.HELD, 1)
 
 
+def _falling_tails(counts: Floats, deviation: float) -> Floats:
+    """Past the last band that surely holds members, none is taken to hold more than the one before it."""
+    counts, sure = counts.copy(), np.flatnonzero(counts > tuning.SURE_BAND * deviation)
+    for tail in (counts[: sure[0]][::-1], counts[sure[-1] + 1 :]) if len(sure) else ():
+        tail[:] = isotonic_regression(tail, increasing=False).x if len(tail) else tail
+    return counts
+
+
 @dataclass(frozen=True, eq=False)
 class NoisyBands:
     views: Views
@@ -43,7 +52,8 @@ class NoisyBands:
         return np.asarray(np.bincount(self.bands.ravel(), table.ravel(), len(self.counts)), float)[: len(self.counts)]
 
     def sharpened(self) -> Self:
-        counts, deviation = sharpened(self.counts.reshape(len(self.bands), -1), self.deviation)
+        groups = [_falling_tails(each, self.deviation) for each in self.counts.reshape(len(self.bands), -1)]
+        counts, deviation = sharpened(np.array(groups), self.deviation)
         return replace(self, counts=counts.ravel(), deviation=deviation.ravel())
 
     def moved(self, model: Mixture, rows: int, spread: Spread) -> list[Self]:

@@ -30,7 +30,7 @@ def lane_weights(max_rows: int, mean_size: float, own: Sequence[str] = ()) -> di
     full = min(max(round(tuning.FULL_WEIGHT * mean_size), 1), max_rows)
     nobody, everyone = (0,) * max_rows, (GRAIN,) * max_rows
     members = tuple(GRAIN // max(size, full) for size in sizes)
-    later = tuple(GRAIN // max(size - 1, full - 1, 1) for size in sizes)
+    later = tuple(GRAIN // max(size - 1, 1) for size in sizes)
     return {
         "first": Weights(sizes, everyone, nobody),
         "members": Weights(sizes, members, members),

@@ -58,7 +58,8 @@ def _for_bands(census: Census, alike: Views) -> Views | None:
     """The first time that a number is picked beside another member's, its bands are measured in place of the table."""
     role, own, other = alike
     numbers = View(own.column), View(other.column)
-    banded = len(census.limits.layout.axes[own.column].lows) >= tuning.BINS_FOR_BANDS
+    shares = census.shares[census.limits.layout.spans[own.column]][: len(census.limits.layout.axes[own.column].lows)]
+    banded = len(shares) >= tuning.BINS_FOR_BANDS and shares.max() < tuning.HEAP * shares.sum()
     if not banded or any(each.views[1:] == numbers for each in census.bands):
         return None
     keys = [census.limits.layout.index[name] for name in dict(census.limits.household.keys[:1])]
@@ -103,7 +104,7 @@ class _Round:
     def _alike_tables(self) -> Iterator[Views]:
         index, layout = self.layout.index, self.layout
         second = View(index[PLACE], tuple(int(place > 1) for place in range(layout.axes[index[PLACE]].size)))
-        roles = [second, *(view for name in self._roles for view in self._of(index[name]))]
+        roles = [second, *(view for name in self._roles for view in self._commonest(index[name]))]
         for name in self._lane.weights.linked:
             for role, own in product(roles, self._of(index[name])):
                 groups = own.groups and (*own.groups, max(own.groups) + 1)
@@ -112,6 +113,16 @@ class _Round:
                     fitting = role is not second or len(roles) == 1 or other.column != index[FIRST + name]
                     if fitting and role.column != own.column and cells <= default.MOST_CELLS:
                         yield role, own, other
+
+    def _commonest(self, column: int) -> Sequence[View]:
+        """Roles are merged only if they are rare: partners and children may look alike, but not beside the head."""
+        if self.layout.axes[column].has_ranges:
+            return self._of(column)
+        ranks = np.argsort(np.argsort(-self._model.table((View(column),)), kind="stable"))
+        merged = [
+            View(column, tuple(np.minimum(ranks, own).tolist())) for own in tuning.OWN_ROLES if own + 1 < len(ranks)
+        ]
+        return merged if len(merged) == len(tuning.OWN_ROLES) else [*merged, View(column)]
 
     def _of(self, column: int) -> Sequence[View]:
         return [view for view in self._views if view.column == column]

@@ -13,6 +13,8 @@ TABLES_A_ROUND = 4
 FULL_WEIGHT = 1.0  # households up to this many times the mean size count in full; a larger one shares that weight
 BANDS = (0.05, 0.13, 0.22, 0.33, 0.5)  # differences of ranks: narrow where partners lie, and wide where few do
 BINS_FOR_BANDS = 6  # with fewer bins, a table has no more cells than there are bands
+HEAP = 0.25  # ranks say little of a number with so many of its rows in one bin
+OWN_ROLES = (2, 4)  # so many of the later members' commonest roles stay apart in a table of two members
 
 # The model
 PLACES = 5  # later members share the last place in a table
@@ -21,8 +23,9 @@ SLOTS, SKETCH_SLOTS = 1500, 480  # of all classes together: too few tie members 
 SIZE_EXPONENT = 0.5  # a size gets classes as its households times this power of it: large ones vary more
 EARLIER = 0.05  # each place further back counts this much against being the member who must be there
 FORBIDDEN = 0.1  # a cell that a rule forbids is fitted as a count of 0 with this part of a table's noise
-WELL_FILLED, EMPTY = 3.0, 2.5  # deviations: in a group whose mean cell holds so many, a cell with so few shows a tie
+WELL_FILLED, EMPTY = 3.0, 3.0  # deviations: in a group whose mean cell holds so many, a cell with so few shows a tie
 HELD = 3.0  # its noise is taken for this many times less
+SURE_BAND = 4.0  # deviations: a far band with fewer members may be noise, which would spoil a correlation
 START = Pass(20, 0.2, 0.7)  # enough to show which slots suit which members
 
 # A household that breaks a rule is drawn again: this often from its class, from any of its size, and from any at all
