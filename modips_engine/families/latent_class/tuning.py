@@ -91,6 +91,7 @@ CROWD_ROWS = 30  # the look into it pays for the crowd to be this many deviation
 MOST_EXTRA_LOOKS = 3  # each narrows a crowd tenfold
 CUT_SLACK = 0.3  # a cut may miss its quantile by this part of a bin, to fall on a rounder number
 RULER_ROWS, RULER_MARGIN = 20, 0.15  # positions are clipped a little past where so many rows remain: bias against noise
+POSITION_STEPS = 2**11  # a summed position is rounded to these parts of 1, which no mean shows
 ALIKE = 8  # fewer columns on one scale say too little of their common shapes
 SHARE_FLOOR = 0.2  # no cell's share is taken for less than this many deviations, so that a table can still raise it
 
@@ -134,17 +135,21 @@ class Pass:
 
 
 # The fit
-SKETCH = Pass(40, 0.2, 0.7)  # goes on from the last round's, and has only to show which tables are still wrong
-SHRINK = Pass(110, 0.16, 1.0)
+SKETCH = Pass(22, 0.2, 0.7)  # goes on from the last round's, and has only to show which tables are still wrong
+FIRST_SKETCHES = 3  # passes, where there is none to go on from
+SHRINK = Pass(56, 0.22, 1.0)
 FITTED, MOST_FURTHER = 1.1, 2  # while the residuals are this much above the noise, that pass is repeated
 DEALT = Pass(40, 0.07, 1.0)  # to settle after the rules have cut the classes
-RELAX = Pass(50, 0.065, 2.6)
+RELAX = Pass(30, 0.09, 2.6)
 MOMENTS_FITTED = 1.0  # and that one while the moments are further off than their noise
-REFIT = Pass(40, 0.055, 0.5)
+REFIT = Pass(24, 0.09, 0.5)
 USUAL_CELLS, CELLS_EXPONENT = 4000, 0.3  # more measured cells hold stronger patterns by chance, so they need more
 SKETCH_CLASSES = 128
 CLASSES, CLASSES_A_COLUMN, MOST_CLASSES = 600, 50, 2500  # too few tie unrelated columns together by chance
-JITTER = 0.3  # of the log shares, between the classes of a new mixture
+JITTER = 0.5  # of the log shares, between the classes of a new mixture
+# The full fit starts from this power of the sketch if the rows are that many of a table's deviations. With fewer,
+# the sketch holds much noise, and ever less is taken from it.
+INHERITED, INHERITING_ROWS = 0.7, 600
 ROUGHNESS = 0.15  # more blurs tight relations, and less lets noise ripple along a number's bins
 TIES, CHANCE = 1.3, 0.006  # the penalty on correlations of this size, which finitely many classes make by chance
 RARE_CELL = 1e-3  # added to a cell's share in such a correlation, so that rare cells do not dominate

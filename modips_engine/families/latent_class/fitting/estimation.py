@@ -31,6 +31,7 @@ class Evidence:
     moments: tuple[ClippedMoments, ...] = ()
     deviation: float = 1.0  # of the noise on a picked table's count
     preserved: tuple[Views, ...] = ()
+    sketch: Mixture | None = None  # the last quick fit, which need not have seen the last tables
 
     def adding(self, *tables: NoisyTable) -> "Evidence":
         return replace(self, tables=self.tables + tables)
@@ -56,11 +57,11 @@ class Evidence:
         most = min(max(tuning.CLASSES, tuning.CLASSES_A_COLUMN * len(self.layout.axes)), tuning.MOST_CLASSES)
         return min(most, 32 + 2 * self.cells)
 
-    def goal(self, model: Mixture, rng: np.random.Generator) -> Goal:
+    def goal(self, model: Mixture, rng: np.random.Generator, simulated: int = tuning.SIMULATED_ROWS) -> Goal:
         """What to fit, with the moments freed of their clipping as far as the model so far shows it."""
         if self.scoring is None:
             return Goal(self.rows, self.tables, self.sums)
-        scores = self.scoring.of(model.sample(tuning.SIMULATED_ROWS, rng))
+        scores = self.scoring.of(model.sample(simulated, rng))
         moments = [each.unclipped(scores, self.rows) for each in self.moments]
         return Goal(self.rows, self.tables, self.sums, self.scoring, moments)
 
@@ -71,11 +72,12 @@ class Evidence:
         return Penalty(reference, chance * self.rows / self.deviation, roughness, ties)
 
 
-def sketch(evidence: Evidence, earlier: Mixture | None, rng: np.random.Generator) -> Mixture:
+def sketch(evidence: Evidence, rng: np.random.Generator) -> Mixture:
     """A quick, small fit that goes on from the last: good enough to show which tables are still wrong."""
-    model = earlier or Mixture.around(evidence.layout, evidence.shares, tuning.SKETCH_CLASSES, rng)
-    for _ in range(bool(evidence.cells) * (1 if earlier else 2)):
-        model = fit(model, evidence.goal(model, rng), evidence.penalty(None, tuning.ROUGHNESS), tuning.SKETCH)
+    model = evidence.sketch or Mixture.around(evidence.layout, evidence.shares, tuning.SKETCH_CLASSES, rng)
+    for _ in range(bool(evidence.cells) * (1 if evidence.sketch else tuning.FIRST_SKETCHES)):
+        goal = evidence.goal(model, rng, tuning.SIMULATED_ROWS // 4)
+        model = fit(model, goal, evidence.penalty(None, tuning.ROUGHNESS), tuning.SKETCH)
     return model
 
 
@@ -85,9 +87,10 @@ def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixt
     The second pass gives strong dependence back what the first took from it, and leaves weak dependence shrunk.
     """
     penalty = evidence.penalty(None, tuning.ROUGHNESS, tuning.TIES)
-    model = Mixture.around(evidence.layout, evidence.shares, evidence.classes, rng)
-    goal = evidence.goal(sketch(evidence, None, rng) if evidence.moments else model, rng)
-    model = fit(model, goal, penalty, tuning.SHRINK)
+    rough = evidence.sketch or sketch(evidence, rng)
+    kept = tuning.INHERITED * min(evidence.rows / evidence.deviation / tuning.INHERITING_ROWS, 1) ** 2
+    goal = evidence.goal(rough, rng)
+    model = fit(rough.split(evidence.classes, evidence.shares, kept, rng), goal, penalty, tuning.SHRINK)
     for _ in range(tuning.MOST_FURTHER):  # sharp relations and little noise take longer to fit
         if goal.excess(model) < tuning.FITTED:
             break

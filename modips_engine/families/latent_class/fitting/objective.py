@@ -60,7 +60,8 @@ class Objective:
             slope[:-1] -= pull * roots[:-1]
         if self._ties is not None:
             scores = (shares - (shares @ weights)[:, None]) * self._cell_scale
-            correlations = (scores * weights) @ scores.T
+            rooted = scores * np.sqrt(weights)
+            correlations = rooted @ rooted.T  # NumPy halves the work on a matrix by itself
             pull = (self._ties * correlations / (1 + (correlations / tuning.CHANCE) ** 2)) @ scores
             slope += pull * self._cell_scale
             weight_slope += np.einsum("ck,ck->k", pull, scores) / 2

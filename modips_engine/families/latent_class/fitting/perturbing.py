@@ -69,10 +69,12 @@ class Perturbing:
 
 
 def recentred(models: Sequence[Mixture], pooled: Mixture) -> list[Mixture]:
-    """The perturbations average to nothing, but a fit is not linear in them. Rake the mean margins back."""
-    wanted, found = pooled.shares @ pooled.weights, list(models)
-    for _ in range(3):
-        mean = np.mean([model.shares @ model.weights for model in found], axis=0)
-        factors = ((wanted + 1e-9) / (mean + 1e-9))[:, None]
-        found = [Mixture.of(model.layout, model.shares * factors, model.weights) for model in found]
+    """The perturbations average to nothing, but a fit is not linear in them. Rake each class back, then the margins."""
+    wanted, found = pooled.shares * pooled.weights, list(models)
+    for by_class in (True, True, False, False):
+        mean = np.mean([model.shares * model.weights for model in found], axis=0)
+        ends = (wanted, mean) if by_class else (wanted.sum(axis=1, keepdims=True), mean.sum(axis=1, keepdims=True))
+        factors = (ends[0] + 1e-12) / (ends[1] + 1e-12)
+        weights = pooled.weights / np.mean([model.weights for model in found], axis=0)
+        found = [Mixture.of(model.layout, model.shares * factors, model.weights * weights) for model in found]
     return found

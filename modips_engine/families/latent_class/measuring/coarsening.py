@@ -31,16 +31,18 @@ def views_of(model: Mixture) -> list[View]:
 
 def _clusters(centres: Floats, masses: Floats, bins: int, wanted: list[int]) -> Iterator[tuple[int, ...]]:
     """Ward's clustering, weighted by mass, at each wanted number of groups. A bin merges only with its neighbour."""
-    centres, masses, groups = centres.copy(), masses.copy(), np.arange(len(masses))
-    while wanted and len(masses) > min(wanted):
-        gram, each = centres @ centres.T, np.arange(len(masses))
-        distances = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + tuning.UNLIKE
-        costs = distances * np.outer(masses, masses) / np.add.outer(masses, masses)
-        costs[(each[:, None] >= each) | ((each[:, None] + 1 < each) & (each < bins))] = np.inf
+    masses, groups, each = masses.copy(), np.arange(len(masses)), np.arange(len(masses))
+    gram = centres @ centres.T
+    closed = np.where((each[:, None] >= each) | ((each[:, None] + 1 < each) & (each < bins)), np.inf, 0)
+    for left in range(len(masses) - 1, min(wanted, default=len(masses)) - 1, -1):
+        lengths, inverses = gram.diagonal() + tuning.UNLIKE / 2, 1 / masses
+        costs = (lengths[:, None] + lengths - 2 * gram) / (inverses[:, None] + inverses) + closed
         kept, gone = divmod(int(costs.argmin()), len(masses))
-        centres[kept] = np.average(centres[[kept, gone]], axis=0, weights=masses[[kept, gone]])
         masses[kept] += masses[gone]
-        centres, masses, bins = centres[each != gone], masses[each != gone], bins - (gone < bins)
-        groups = np.where(groups == gone, kept, groups - (groups > gone))
-        if len(masses) in wanted:
-            yield tuple(groups.tolist())
+        for side in (gram, gram.T):
+            side[kept] += masses[gone] / masses[kept] * (side[gone] - side[kept])
+        np.minimum(closed[kept], closed[gone], out=closed[kept], where=gone < bins)
+        closed[gone] = closed[:, gone] = np.inf
+        groups[groups == gone] = kept
+        if left in wanted:
+            yield tuple(np.unique(groups, return_inverse=True)[1].tolist())

@@ -16,8 +16,6 @@ from modips_engine.families.latent_class.measuring.bins import roundest
 from modips_engine.families.latent_class.model.layout import View
 from modips_engine.families.latent_class.model.tables import NoisySums, count_deviation
 
-_STEPS = 2**11
-
 
 def reach(density: Density, margin: float = 0.0) -> tuple[float, float]:
     """Round numbers between which nearly all rows lie. Over all of a loose bound, noise would hide their positions."""
@@ -58,7 +56,7 @@ def measure_positions(rulers: Mapping[str, Ruler], rows: int, custodian: Custodi
         if share and ruler.stake * count_deviation(custodian, share) / 2 / rows < tuning.USEFUL_POSITIONS:
             bins = cell(ruler.axis)
             position = (column(name) - lookup(bins, ruler.middles)) / lookup(bins, ruler.halves)
-            query = Sums({"position": position}, [ruler.axis], steps=_STEPS)
+            query = Sums({"position": position}, [ruler.axis], steps=tuning.POSITION_STEPS)
             outcome = custodian.measure(query, share, f"positions/{name}", "shape")
             sums = outcome.estimate[: len(ruler.halves), 0]
             found[name] = Positions(ruler.axis, ruler.middles, ruler.halves, sums, outcome.deviation)
@@ -68,6 +66,6 @@ def measure_positions(rulers: Mapping[str, Ruler], rows: int, custodian: Custodi
 def measure_scale_sum(axis: Axis, view: View, share: float, custodian: Custodian) -> NoisySums:
     """Of a column whose bins are single values."""
     values = np.append(np.linspace(-1, 1, len(axis.lows)), np.zeros(axis.nullable))
-    query = Sums({"position": lookup(cell(axis), values)}, steps=_STEPS)
+    query = Sums({"position": lookup(cell(axis), values)}, steps=tuning.POSITION_STEPS)
     outcome = custodian.measure(query, share, f"positions/{axis.name}", "one_way")
     return NoisySums((view,), values, np.asarray(outcome.estimate[0]), outcome.deviation)

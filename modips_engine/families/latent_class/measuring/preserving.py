@@ -65,7 +65,8 @@ def _measure_sums(
     for each in axes[1:]:
         group = group * each.size + cell(each)
     position = (column(axis.name) - lookup(group, middles)) / lookup(group, halves)
-    outcome = custodian.measure(Sums({"position": position}, axes, steps=2**11), share, key, "preserve")
+    query = Sums({"position": position}, axes, steps=tuning.POSITION_STEPS)
+    outcome = custodian.measure(query, share, key, "preserve")
 
     # The model's rows beyond a group's ruler count in full: as a rule the noise put them there, and they spoil a mean.
     values = (_bin_means(axis, density, least, greatest) - middles[:, None]) / halves[:, None]

@@ -6,7 +6,7 @@ That is as accurate as weighing all three-way tables at once, and its work grows
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -50,14 +50,14 @@ def select_tables(
     rng: np.random.Generator,
     progress: Progress,
 ) -> Evidence:
-    layout, model = evidence.layout, None
+    layout = evidence.layout
     if not quota.selection:  # no pick will be committed, so a restart must come to the same coarse views by itself
         rng = np.random.default_rng(0)
     custodian.expect(tables_to_expect(layout))
     tables_a_round = min(tuning.TABLES_A_ROUND, max(1, len(layout.axes) // 3))
     rounds = min(math.ceil(quota.shares.picks / tables_a_round), tuning.MOST_ROUNDS)
     for index, numbers in enumerate(np.array_split(np.arange(quota.shares.picks), rounds)):
-        model = sketch(evidence, model, rng)
+        evidence = replace(evidence, sketch=(model := sketch(evidence, rng)))
         views = views_of(model)
         scores = Scores(model, views, evidence.rows, quota.shares.regime.caution * evidence.deviation)
         picker = Picker(layout, views, scores, custodian, quota.pick)

@@ -41,6 +41,13 @@ class Mixture:
             layout, shares[:, None] * rng.lognormal(0, tuning.JITTER, (len(shares), classes)), np.ones(classes)
         )
 
+    def split(self, classes: int, shares: Floats, kept: float, rng: np.random.Generator) -> Self:
+        """A start for a fit of more classes: scattered copies of these, which keep a part of their way from `shares`."""
+        parents = np.arange(classes) % len(self.weights)
+        masses = self.shares[:, parents] ** kept * shares[:, None] ** (1 - kept)
+        weights = self.weights[parents] ** kept / np.bincount(parents)[parents] ** kept
+        return self.of(self.layout, masses * rng.lognormal(0, tuning.JITTER, masses.shape), weights)
+
     def factor(self, view: View) -> Singles:
         """The shares of a view's cells in each class."""
         span = self.layout.spans[view.column]
