@@ -82,7 +82,7 @@ MANY_LEVELS, LEVEL_GROUPS = 64, 24  # more levels make every table too thin, so 
 BINS, MOST_BINS = 12.5, 24  # at the reference signal, and at any. Finer relations are kept by trading within bins
 FIRST_LOOK = 0.33  # of a number's looks: the first has only to find the bulk
 DECLARED_LOOKS = 0.35  # of a column with declared bins: only their insides are unknown
-SCALE_MEAN = 0.3  # of a short scale: its sum gives the mean with a third of the variance that its counts do
+SCALE_MEAN = 0.38  # of a short scale: its sum gives the mean with a third of the variance that its counts do
 ROWS_A_CELL = 6.0  # a look's cells hold this many deviations. Smoothing makes up for more noise than a table could
 MOST_CELLS_A_LOOK = 64  # more would slow the density's fit, and add nothing that an analyst sees
 TAIL_ROWS, TAIL_BIN_ROWS = 1.5, 4.0  # deviations in the last cell of a look's tail, and in the last bin of the model's
@@ -137,10 +137,10 @@ class Pass:
 # The fit
 SKETCH = Pass(22, 0.2, 0.7)  # goes on from the last round's, and has only to show which tables are still wrong
 FIRST_SKETCHES = 3  # passes, where there is none to go on from
-SHRINK = Pass(56, 0.22, 1.0)
+SHRINK = Pass(72, 0.21, 1.0)
 FITTED, MOST_FURTHER = 1.1, 2  # while the residuals are this much above the noise, that pass is repeated
 DEALT = Pass(40, 0.07, 1.0)  # to settle after the rules have cut the classes
-RELAX = Pass(30, 0.09, 2.6)
+RELAX = Pass(42, 0.08, 2.6)
 MOMENTS_FITTED = 1.0  # and that one while the moments are further off than their noise
 REFIT = Pass(24, 0.09, 0.5)
 USUAL_CELLS, CELLS_EXPONENT = 4000, 0.3  # more measured cells hold stronger patterns by chance, so they need more

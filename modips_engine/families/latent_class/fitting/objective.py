@@ -39,7 +39,8 @@ class Objective:
         self._ties = (
             np.float32(penalty.ties) * (layout.column_of[:, None] != layout.column_of) if penalty.ties else None
         )
-        self._cell_scale = (penalty.reference.shares @ penalty.reference.weights + tuning.RARE_CELL)[:, None] ** -0.5
+        usual = (penalty.reference.shares @ penalty.reference.weights)[:, None]
+        self._cell_scale = usual / np.sqrt(usual + tuning.RARE_CELL)
 
     def gradient(self, shares: Singles, log_shares: Singles, weights: Singles) -> tuple[Singles, Singles]:
         """With respect to the shares (each class's divided by its weight) and to the weights."""
@@ -59,10 +60,15 @@ class Objective:
             slope[1:] += pull * roots[1:]
             slope[:-1] -= pull * roots[:-1]
         if self._ties is not None:
-            scores = (shares - (shares @ weights)[:, None]) * self._cell_scale
+            # Of shares relative to the cell's own, or else a rare cell could escape the penalty by growing rarer.
+            scores = shares - (means := (shares @ weights)[:, None])
+            means += np.float32(1e-9)
+            scores *= (scale := self._cell_scale / means)
             rooted = scores * np.sqrt(weights)
             correlations = rooted @ rooted.T  # NumPy halves the work on a matrix by itself
             pull = (self._ties * correlations / (1 + (correlations / tuning.CHANCE) ** 2)) @ scores
-            slope += pull * self._cell_scale
-            weight_slope += np.einsum("ck,ck->k", pull, scores) / 2
+            slope += pull * scale
+            pull *= scores
+            slope -= (radial := (pull @ weights)[:, None] / means)
+            weight_slope += pull.sum(axis=0) / 2 - radial[:, 0] @ shares
         return slope, weight_slope

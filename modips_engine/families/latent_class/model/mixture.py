@@ -42,7 +42,7 @@ class Mixture:
         )
 
     def split(self, classes: int, shares: Floats, kept: float, rng: np.random.Generator) -> Self:
-        """A start for a fit of more classes: scattered copies of these, which keep a part of their way from `shares`."""
+        """A start for a fit of more classes: scattered copies of these, a `kept` part of their way from `shares`."""
         parents = np.arange(classes) % len(self.weights)
         masses = self.shares[:, parents] ** kept * shares[:, None] ** (1 - kept)
         weights = self.weights[parents] ** kept / np.bincount(parents)[parents] ** kept

@@ -71,8 +71,10 @@ def test_a_weighted_table_is_measured_as_weighted_counts():
         "poor": {"type": "boolean"},
         "weight": number(0, 1e5),
     }
-    result = synthesize(frame, columns, 4, 1e-9, preserve=[["area", "poor", "weight"]], weight="weight", seed=0)
+    keys = {"preserve": [["area", "poor", "weight"]], "weight": "weight"}
+    result, *others = (synthesize(frame, columns, 4, 1e-9, **keys, seed=seed) for seed in range(3))
     assert [outcome.values.size for outcome in result.outcomes if outcome.stage == "preserve"] == [8, 8]
     assert ("area", "poor", "weight") in result.supported
-    totals = pd.concat(result.sets).groupby(["area", "poor"]).weight.sum() / len(result.sets)
+    sets = [each for one in (result, *others) for each in one.sets]
+    totals = pd.concat(sets).groupby(["area", "poor"]).weight.sum() / len(sets)
     np.testing.assert_allclose(totals, frame.groupby(["area", "poor"]).weight.sum(), rtol=0.04)

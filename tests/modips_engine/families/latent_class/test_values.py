@@ -87,7 +87,7 @@ def test_zeros_stay_zeros_where_the_bounds_run_below_them(delta):
 @pytest.mark.parametrize("delta", [0, 1e-9])
 def test_a_long_tail_behind_many_zeros_keeps_its_mean_whatever_the_noise_in_empty_cells(delta):
     errors = []
-    for seed in range(8):
+    for seed in range(24):
         rng = np.random.default_rng(seed)
         frame = pd.DataFrame({"cost": (rng.random(8000) < 0.15) * rng.lognormal(5, 1.2, 8000)})
         columns = {"cost": {"type": "continuous", "min": 0, "max": 10**8}}

@@ -102,7 +102,8 @@ def test_the_gradient_is_that_of_the_stated_objective():
         roots = np.sqrt(shares / reference.shares)
         rough = (np.diff(roots[5:9], axis=0) ** 2).sum(axis=0) + (np.diff(roots[10:13], axis=0) ** 2).sum(axis=0)
         own = (shares * np.log(shares / reference.shares)).sum(axis=0) + roughness * rough
-        centred = (shares - (shares @ weights)[:, None]) / np.sqrt(reference.shares + tuning.RARE_CELL)
+        centred = shares / (shares @ weights)[:, None] - 1
+        centred *= reference.shares / np.sqrt(reference.shares + tuning.RARE_CELL)
         correlations = ((centred * weights) @ centred.T)[LAYOUT.column_of[:, None] < LAYOUT.column_of]
         ties = 200 * tuning.CHANCE**2 / 2 * np.log1p((correlations / tuning.CHANCE) ** 2).sum()
         return misfit / strength + ties + weights @ (own + tuning.WEIGHT_PENALTY * np.log(weights))
