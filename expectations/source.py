@@ -1,7 +1,7 @@
 """The input suite: no row reaches a mechanism unless it is inside the declared domain."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -15,7 +15,7 @@ from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.families.base import Progress
 from modips_io.ledger.fingerprint import same_rows
-from modips_io.references import IS_THE_SOURCE, copy_of_period, possible_copies
+from modips_io.references import IS_THE_SOURCE, PublicTable, copy_of_period, possible_copies
 from modips_io.sources import Source
 from modips_io.spec import Spec
 from modips_io.workers.pool import Job, Workers, each_of
@@ -40,6 +40,17 @@ class Checked(Partition):
     """A partition's rows, of no use until `raise_faults` has passed them."""
 
     verdict: Verdict
+
+
+def checked_rows(
+    workers: Workers, spec: Spec, source: Source, progress: Progress, reference: PublicTable | None
+) -> Mapping[str, Callable[[], Confidential]]:
+    """The rows of each period that has any, or with no periods all the rows, under the empty name."""
+    public = reference.as_source if reference else None
+    if spec.period:
+        return checked_periods(workers, spec, source, progress, public)
+    rows = checked_source(workers, spec, source, progress, public)
+    return {"": lambda: rows}
 
 
 def checked_source(

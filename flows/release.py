@@ -6,7 +6,7 @@ from prefect import flow
 from pydantic import SecretStr
 
 from modips_engine.stages import open_accounts
-from modips_io.due import check_choice, due_periods
+from modips_io.due import check_choice
 from modips_io.home import default_destination
 from modips_io.scrubbing import scrubbed
 from modips_io.spec import load_spec
@@ -69,4 +69,4 @@ def release(
         with tracked_ledger() as ledger:
             if spec.period is None:
                 return release_one(None)
-            return each_period(spec, due_periods(spec, rows, period), ledger, store, release_one)
+            return each_period(spec, rows, period, ledger, store, release_one)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from expectations.source import checked_periods, checked_source
+from expectations.source import checked_rows
 from modips_engine import stages
 from modips_engine.boundary.rows import Confidential
 from modips_engine.families.base import Progress, Sanitized, Selected
@@ -33,12 +33,7 @@ def read_reference(progress: Progress, spec: Spec) -> PublicTable:
 def enforce_bounds(
     progress: Progress, spec: Spec, source: Source, workers: Workers, reference: PublicTable | None
 ) -> Mapping[str, Callable[[], Confidential]]:
-    """The rows of each period that has any, or with no periods all the rows, under the empty name."""
-    public = reference.as_source if reference else None
-    if spec.period:
-        return checked_periods(workers, spec, source, progress, public)
-    rows = checked_source(workers, spec, source, progress, public)
-    return {"": lambda: rows}
+    return checked_rows(workers, spec, source, progress, reference)
 
 
 @stage("Selecting the model")

@@ -11,6 +11,7 @@ from modips_cli.console import err, out, print_json, progress
 if TYPE_CHECKING:
     from modips_io.checking.households import Households
     from modips_io.checking.survey import Survey
+    from modips_io.sources import Source
     from modips_io.spec import Spec
 
 
@@ -28,6 +29,7 @@ def check(
     opened = open_source(loaded.as_read, on_terminal=True)
     with progress("Reading the source") as advance:
         found = survey(loaded, opened, advance)
+    found.warnings.extend(_reference_warnings(loaded, opened))
     if as_json:
         rules = {"rules": {str(index): count for index, count in enumerate(found.broken)}} if found.broken else {}
         households = found.households and asdict(found.households)
@@ -39,6 +41,20 @@ def check(
     for warning in found.warnings:
         err.print(f"Warning: {warning}")
     err.print("These counts are exact and confidential. Tuning the spec on them is spending that no ledger sees.")
+
+
+def _reference_warnings(spec: "Spec", source: "Source") -> list[str]:
+    """A table that a release would refuse as its reference is refused here."""
+    if spec.reference is None or spec.reference == "previous":
+        return []
+    from expectations.source import checked_rows
+    from modips_io.references import read_public_table
+    from modips_io.workers.pool import threads
+
+    with progress("Checking the reference") as advance, threads() as workers:
+        table = read_public_table(spec)
+        checked_rows(workers, spec, source, advance, table)
+    return table.reference.warnings
 
 
 def _print(found: "Survey", spec: "Spec") -> None:

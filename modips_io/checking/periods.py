@@ -1,19 +1,19 @@
 """The source's rows by period, and the units that are in more periods than the spec says. Exact and confidential."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from modips_engine.boundary.encoding.encoder import Encoder
-from modips_engine.boundary.encoding.units import limit_units, unpadded
+from modips_engine.boundary.encoding.units import unpadded
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
+from modips_io.checking.portions import Portion, portion
 from modips_io.sources import open_source
 from modips_io.spec import Spec
 from modips_io.workers.shards import Partition
-from modips_io.workers.splitting import rows_by_period, within
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,20 +48,15 @@ class ByPeriod:
         ] * bool(self.over_max_periods)
 
 
-def by_period(spec: Spec, progress: Callable[[float], None]) -> ByPeriod:
+def by_period(spec: Spec, parts: Mapping[str, Portion], read: int) -> ByPeriod:
+    """`read` counts all the source's rows."""
     assert spec.period is not None
-    rows, read = _read(spec, progress)
-    period, unit, found = spec.period, spec.privacy.unit, rows_by_period(spec.period, rows.table)
-    names = [name for name in period.names or sorted(found) if name in found and name >= (period.start or "")]
-    used, units = {}, [pa.array([], pa.string())]
-    for name in names:
-        part = within(spec, name, rows.checksum, rows)
-        used[name] = len(_limited(spec, part))
-        units.append(unpadded(pa.chunked_array(part.ids, pa.string()).combine_chunks()).unique())
-    spans = np.asarray(pa.concat_arrays(units).value_counts().field("counts"))
-    inside = sum(found[name] for name in names)
-    waiting = [name for name in names if period.why_not_due(name, spec.today)]
-    over = int(np.sum(spans > (spec.budget.max_periods or 0))) if unit else None
+    used = {name: len(part.used) for name, part in parts.items()}
+    units = (unpadded(pa.chunked_array(part.read.ids, pa.string()).combine_chunks()) for part in parts.values())
+    spans = pa.chunked_array([ids.unique() for ids in units], pa.string()).value_counts().field("counts")
+    inside = sum(len(part.read.table) for part in parts.values())
+    waiting = [name for name in parts if spec.period.why_not_due(name, spec.today)]
+    over = int(np.sum(np.asarray(spans) > (spec.budget.max_periods or 0))) if spec.privacy.unit else None
     return ByPeriod(used, waiting, read - inside, inside - sum(used.values()), over)
 
 
@@ -69,21 +64,10 @@ def period_table(spec: Spec, name: str, progress: Callable[[float], None]) -> Ta
     """The rows from which a period is released, coded as `spec.of_period(name)` has them."""
     if spec.period is None or spec.period.why_not_due(name, spec.today):
         raise InputError(f"The release is of period {name}, which the spec does not give. Use the spec that made it.")
-    rows, _ = _read(spec, progress)
-    return _limited(spec, within(spec, name, rows.checksum, rows))
-
-
-def _read(spec: Spec, progress: Callable[[float], None]) -> tuple[Partition, int]:
-    encoder, read = Encoder(spec.as_read.columns, spec.privacy.unit), 0
+    encoder = Encoder(spec.as_read.columns, spec.privacy.unit)
     for batch in open_source(spec.as_read, on_terminal=True).batches():
         encoder.add(batch.cells, batch.notations)
-        read += len(next(iter(batch.cells.values())))
         progress(batch.share)
     if faults := encoder.faults():
         raise InputError(*faults.values())
-    return Partition(*encoder.rows()), read
-
-
-def _limited(spec: Spec, part: Partition) -> Table:
-    unit = spec.privacy.unit
-    return limit_units(part.table, part.ids, unit.max_rows, spec.order) if unit else part.table
+    return portion(spec, name, Partition(*encoder.rows())).used

@@ -93,9 +93,10 @@ def survey(spec: Spec, source: Source, progress: Callable[[float], None]) -> Sur
         texts = [text + examples.describe(*key, outcomes[key[0]][key[1]]) for key, text in faults.items()]
         alone = any(outcomes[name][kind] <= _FOOTER_ROWS * len(source.parts) for name, kind in faults)
         raise InputError(*texts, *[_FOOTER] * (last_is_odd and alone and bool(spec.source.path)))
-    periods = by_period(spec, progress) if spec.period else None
-    parts = portions(spec, Partition(*encoder.rows()), periods.rows if periods else ())
+    named = portions(spec, Partition(*encoder.rows()))
+    parts, periods = list(named.values()), by_period(spec, named, read) if spec.period else None
     warnings = [*notices.warnings([part.used for part in parts], outcomes, read), *unlisted(parts)]
+    warnings += spec.faults_in(named)
     return Survey(
         read=read,
         dropped=read - kept,

@@ -14,7 +14,7 @@ from modips_io.ledger.book import Transaction
 from modips_io.ledger.evidence import Stored
 from modips_io.ledger.fingerprint import Fingerprint
 from modips_io.ledger.history import History, Release
-from modips_io.ledger.revisions import overlap, rows_changed, standing_release
+from modips_io.ledger.revisions import Change, change_since, overlap, standing_release
 from modips_io.store import Store
 
 _STAMP = "%Y%m%d-%H%M%S"
@@ -33,10 +33,12 @@ class Request:
     flow_run: str | None
     revise: bool = False
     listed: Sequence[str] = ()  # the periods under the spec's `values`
+    coding: str | None = None  # a keyed hash of how a period's rows are read
 
     @property
     def marks(self) -> dict[str, str]:
-        return {"rows": self.fingerprint.rows, "grouping": self.fingerprint.grouping, "place": self.place}
+        marks = {"rows": self.fingerprint.rows, "grouping": self.fingerprint.grouping, "place": self.place}
+        return marks | ({"coding": self.coding} if self.coding else {})
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Kept:
     """The period has a release of other rows or another design, which this request must not go on with."""
 
     release: Release
+    change: Change | None
 
 
 def admit(
@@ -90,8 +93,10 @@ def admit(
             # No new noise, but what is known of these people has grown by the whole cost of the release.
             transaction.append("charged", same.id, standing.terms())
     if same:
-        is_ours = same.fingerprint == request.fingerprint.release and not rows_changed(same, request)
-        return resume(transaction, same.id, request.flow_run, request.marks) if is_ours else Kept(same)
+        is_ours = same.fingerprint == request.fingerprint.release and not change_since(same, request)
+        if is_ours:
+            return resume(transaction, same.id, request.flow_run, request.marks)
+        return _keep(transaction, same, request)
 
     release_id = _new_id(history)
     if not lock(release_id):
@@ -114,6 +119,14 @@ def resume(transaction: Transaction, release_id: str, flow_run: str | None, mark
     if release.unfinished or news:
         transaction.append("resumed", release_id, {"flow_run": flow_run if release.unfinished else None} | news)
     return transaction.history.releases[release_id]
+
+
+def _keep(transaction: Transaction, release: Release, request: Request) -> Kept:
+    """A release whose noise is all drawn takes the marks of its rows as they are now read, so that corrections show."""
+    change = change_since(release, request)
+    if (release.publications or release.awaits_approval) and release.marks.get("coding") != request.coding:
+        transaction.append("resumed", release.id, {"flow_run": None, "marks": request.marks})
+    return Kept(transaction.history.releases[release.id], change)
 
 
 def _stale_ledger(store: Store, found: Stored, population: str) -> BudgetError:

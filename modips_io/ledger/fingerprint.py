@@ -51,6 +51,14 @@ def fingerprint(key: bytes, name: str, design: Design, data: Confidential, **oth
     return Fingerprint(_keyed(key, rows=rows), _keyed(key, rows=rows, units=units), renamed(name), renamed)
 
 
+def coding_hash(key: bytes, design: Design) -> str:
+    """Of the settings that turn cells into rows. Under other ones, the same source can have another `rows` hash."""
+    words = dict.fromkeys(("label", "labels", "bins", "groups"))
+    columns = [[name, _canonical(column.model_copy(update=words))] for name, column in design.columns.items()]
+    order = design.household and [design.household.order, design.household.columns]
+    return _keyed(key, columns=columns, unit=_canonical(design.privacy.unit), order=order)
+
+
 def place_hash(key: bytes, source: "SourceSettings") -> str:
     """Of where a source is. A login is left out, since whoever has the key could test guesses of it."""
     place: object

@@ -155,7 +155,8 @@ class History:
         terms = Standing.from_terms(changes[-1].body) if changes else charges[0].terms
         stated = [charge.terms.periods for charge in charges if self.releases[str(charge.release_id)].period]
         stated += [Standing.from_terms(change.body).periods for change in changes if stated]
-        periods = max(filter(None, stated), key=lambda each: each.max_periods, default=None)
+        alike = (each for each in stated if each and stated[0] and each.splits_as(stated[0]))
+        periods = max(alike, key=lambda each: each.max_periods, default=None)
         return replace(terms, costs=tuple(release.cost for release in self.charged_to(population)), periods=periods)
 
     def charged_to(self, population: str) -> list[Release]:

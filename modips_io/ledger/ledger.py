@@ -15,11 +15,11 @@ from modips_io.ledger.book import Book, Transaction, current_user
 from modips_io.ledger.cautions import cap_warnings, familiar_source, whole_beside_periods
 from modips_io.ledger.database import Database, ledger_url
 from modips_io.ledger.evidence import Stored, note_populations, stored_releases
-from modips_io.ledger.fingerprint import fingerprint, place_hash
+from modips_io.ledger.fingerprint import coding_hash, fingerprint, place_hash
 from modips_io.ledger.history import History, Release, Stop
 from modips_io.ledger.locks import try_lock, wait_for_lock
 from modips_io.ledger.recovery import recover
-from modips_io.ledger.revisions import rows_changed
+from modips_io.ledger.revisions import Change
 from modips_io.ledger.run import Run, end_run
 from modips_io.store import Store
 from modips_io.urls import without_login
@@ -33,9 +33,9 @@ _NO_REASON = "Give a --reason: it is recorded for the auditor."
 class PeriodTaken(BudgetError):
     """The period is paid for, by a release of other rows or another design."""
 
-    def __init__(self, release: Release, changed: bool) -> None:
+    def __init__(self, release: Release, change: Change | None) -> None:
         super().__init__(f"Period {release.period} has release {release.id} already.")
-        self.release, self.changed = release, changed
+        self.release, self.change = release, change
 
 
 @dataclass(frozen=True)
@@ -85,13 +85,14 @@ class Ledger:
         place, flow_run = place_hash(key, spec.source), flow_run and without_login(flow_run)
         request = Request(spec.name, spec.design, cost, terms, store, mark, place, again, flow_run)
         if spec.period:
-            request = replace(request, revise=spec.period.revise, listed=spec.period.names)
+            coding = coding_hash(key, spec.design)
+            request = replace(request, revise=spec.period.revise, listed=spec.period.names, coding=coding)
         familiar = familiar_source(self.history(), terms.population, place, mark)
         with ExitStack() as locks:
             answer, standing = self._admitted(request, locks, on_wait)
             if isinstance(answer, Kept):
                 self._note_populations(store, answer.release)
-                raise PeriodTaken(answer.release, rows_changed(answer.release, request))
+                raise PeriodTaken(answer.release, answer.change)
             with self._running(release := answer, standing) as run:
                 near = standing.nearness(cost)
                 run.near_cap, run.warnings = near is not None, familiar + cap_warnings(terms, standing, near)

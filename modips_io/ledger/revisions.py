@@ -1,6 +1,6 @@
 """A period is paid for again only when that was asked for, and never under another name."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from modips_engine.errors import BudgetError
 from modips_io.ledger.history import History, Release
@@ -9,22 +9,27 @@ from modips_io.spec.periods import spelling
 if TYPE_CHECKING:
     from modips_io.ledger.admission import Request
 
+Change = Literal["rows", "coding"]  # under "coding", the spec reads the rows otherwise, so they cannot be compared
+
 
 def standing_release(history: History, request: "Request") -> Release | None:
     """The period's newest release, if it stands in the way of one that differs from it.
 
-    Another design is no reason to revise. Nor is a recovered release, of whose rows the ledger knows nothing.
+    Only changed rows are a reason to revise: one more column must not pay for every old period again.
     """
     period = request.cost.period
     ours = (old for old in reversed(history.releases.values()) if (old.name, old.period) == (request.name, period))
     newest = next((old for old in ours if not (old.returned or old.abandonment)), None)
     if period is None or newest is None or request.again:
         return None
-    return None if request.revise and rows_changed(newest, request) else newest
+    return None if request.revise and change_since(newest, request) == "rows" else newest
 
 
-def rows_changed(release: Release, request: "Request") -> bool:
-    return any(release.marks.get(mark) not in (None, request.marks[mark]) for mark in ("rows", "grouping"))
+def change_since(release: Release, request: "Request") -> Change | None:
+    """None if the rows are the same, or if the ledger knows nothing of them, as of a recovered release's."""
+    if all(release.marks.get(mark) in (None, request.marks[mark]) for mark in ("rows", "grouping")):
+        return None
+    return "rows" if release.marks.get("coding") == request.coding else "coding"
 
 
 def overlap(history: History, request: "Request") -> BudgetError | None:

@@ -3,7 +3,7 @@
 import datetime
 import re
 import zoneinfo
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -180,7 +180,9 @@ class Spec(Design):
         faults = [*self._outer_faults(), *format_faults(self.publish.formats, self.published.columns)]
         faults += reference_faults(self.design) if self.reference else []
         if self.period:
-            faults += list(self._period_faults(self.period)) or self._narrowing_faults(self.period)
+            faults += list(self._period_faults(self.period)) or self.faults_in(
+                self.period.names or [self.typical_period]
+            )
         if faults:
             raise InputError(*faults)
         return self
@@ -221,10 +223,11 @@ class Spec(Design):
         if period.every and "%y" in (self.source.date_format_of(period.column) or "") and (period.start or "") < "1970":
             yield "period.first: must be in 1970 or later, as a year of two digits is read as 1969 to 2068"
 
-    def _narrowing_faults(self, period: Period) -> list[str]:
-        if period.column not in self.columns:
+    def faults_in(self, periods: Iterable[str | None]) -> list[str]:
+        """Those of the first period for which the design cannot be met, such as one past a rule's last date."""
+        if (period := self.period) is None or period.column not in self.columns:
             return []
-        for name in period.names or [str(self.typical_period)]:
+        for name in periods:
             try:
                 Design.model_validate(dict(self.of_period(name).design))
             except (InputError, ValidationError) as error:

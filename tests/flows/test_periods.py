@@ -43,6 +43,7 @@ def test_periods_cost_one_release_and_a_revision_is_charged_to_its_period(tmp_pa
     series = {"column": "seen", "every": "month", "max_periods": 1, "start": "2023-03-01", "end": "2023-03-31"}
     assert series.items() <= manifest(first.json["location"])["series"].items()
     assert load_release(tmp_path / "out/survey").manifest.period == "2023-03"
+    assert f"2023-03/{first.json['release_id']}/report.html" in (tmp_path / "out/survey/index.html").read_text()
 
     deliver(tmp_path, month("2023-01", 1, seed=1))
     late = modips("release", spec, "--json")
@@ -50,7 +51,7 @@ def test_periods_cost_one_release_and_a_revision_is_charged_to_its_period(tmp_pa
     assert "period 2023-01" in late.stderr and "period 2023-03" not in late.stderr
 
     revised = modips("release", write_series(tmp_path, period={"revise": True}, **keys), "--json")
-    assert made(revised) == ["2023-01"]
+    assert made(revised) == ["2023-01"] and "paid again for a revision" in revised.stderr
     assert manifest(revised.json["location"])["supersedes"] == first.json["releases"][0]["release_id"]
     (budget,) = modips("budget", "--json").json["populations"]
     assert (budget["spent"], budget["spent_by_period"]) == (2, {"2023-01": 2, "2023-03": 1})
@@ -63,6 +64,13 @@ def test_periods_cost_one_release_and_a_revision_is_charged_to_its_period(tmp_pa
         (r.data.params["period"], *map(r.data.metrics.get, ("period_epsilon", "cumulative_epsilon"))) for r in runs
     ]
     assert sorted(shown) == [("2023-01", 1, 1), ("2023-01", 2, 2), ("2023-03", 1, 1)]
+
+    (tmp_path / "survey.csv").unlink()
+    deliver(tmp_path, "2023-03")
+    assert "no longer has rows in period 2023-01" in modips("release", spec).stderr
+    Path(revised.json["sets"][0]).write_bytes(b"")
+    damaged = modips("verify", tmp_path / "out/survey")
+    assert damaged.code == 4 and "2023-01: sets/set-01.parquet" in damaged.stderr
 
 
 @pytest.mark.parametrize(
@@ -163,15 +171,40 @@ def test_each_period_starts_from_the_one_before_also_after_a_restart(tmp_path, p
     assert made(modips("release", spec, "--json")) == [] and spent() == 5
 
 
+@services
+def test_serve_releases_periods_of_households_on_dask(tmp_path):
+    """A household that is over its limit in all, and in no one period, keeps every row."""
+    frames = [month(name, 900).assign(home=[row // 3 for row in range(900)]) for name in MONTHS[:2]]
+    deliver(tmp_path, *frames)
+    keys = {
+        "privacy": {"epsilon": 20, "delta": 1e-9, "unit": {"column": "home", "max_rows": 3}},
+        "budget": {"population": "survey-people", "epsilon": 40, "delta": 1e-6, "max_periods": 2},
+        "household": {"columns": ["seen"], "order": ["-age"]},
+        "columns": COLUMNS | {"seen": SEEN},
+    }
+    spec, log = write_series(tmp_path, model=None, schedule={"on_new_data": True}, **keys), tmp_path / "log"
+    with running([EXECUTABLE, "serve", spec, "--settle", 1, "--port", 0, "--dask", "local"], log) as until:
+        until(lambda: log.read_text().count(": new release") == 2 or "ERROR" in log.read_text())
+    assert published() == MONTHS[:2], log.read_text()
+    for release in releases():
+        (location,) = release.publications
+        people = pd.read_parquet(f"{location}/sets/set-01.parquet")
+        assert set(pd.to_datetime(people["seen"]).dt.strftime("%Y-%m")) == {release.period}
+        assert len(people) == pytest.approx(900, rel=0.1) and people.groupby("home").size().median() == 3
+
+
 @pytest.mark.on_demand
 @pytest.mark.parametrize("most", [1, 4])
 def test_twenty_four_deliveries_to_serve_cost_as_much_as_max_periods(tmp_path, most):
-    spec = write_series(tmp_path, cap=4, most=most, schedule={"on_new_data": True}, publish={"to": "out"})
-    with running([EXECUTABLE, "serve", spec, "--settle", 1, "--port", 0], tmp_path / "log") as until:
-        for count, name in enumerate(MONTHS, start=1):
-            deliver(tmp_path, name)
-            until(lambda count=count: (tmp_path / "log").read_text().count(": new release") == count)
-            assert published() == MONTHS[:count] and spent() == min(count, most)
-            assert count % 8 or modips("audit").code == 0
-    assert [release.cost.epsilon for release in releases()] == [1] * 24
-    assert json.loads(Path(tmp_path, "out/survey/periods.json").read_text())["periods"] == MONTHS
+    keys = {"period": {"revise": True}, "schedule": {"on_new_data": True}, "publish": {"to": "out"}}
+    spec, log = write_series(tmp_path, cap=5, most=most, **keys), tmp_path / "log"
+    with running([EXECUTABLE, "serve", spec, "--settle", 1, "--port", 0], log) as until:
+        for count, rows in enumerate([*MONTHS, month("2023-06", 1, seed=1)], start=1):
+            deliver(tmp_path, rows)
+            until(lambda count=count: log.read_text().count(": new release") == count)
+            assert published() == [*MONTHS, "2023-06"][:count] and spent() == min(count, most) + (count == 25)
+            assert modips("audit").code == 0
+    assert [release.cost.epsilon for release in releases()] == [1] * 25
+    (budget,) = modips("budget", "--json").json["populations"]
+    assert budget["spent_by_period"] == dict.fromkeys(MONTHS, 1) | {"2023-06": 2}
+    assert modips("verify", tmp_path / "out/survey", "--json").json["periods"] == MONTHS

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import asdict
 from fractions import Fraction
 
 import numpy as np
@@ -14,6 +15,7 @@ from modips_engine.domain.table import Table
 from modips_engine.utility import count_rows_in
 from modips_io.home import default_destination, staging_folder
 from modips_io.ledger import open_ledger
+from modips_io.release.layout import folder_of
 from modips_io.spec import Spec
 from modips_io.store import open_store
 
@@ -36,6 +38,11 @@ def spec(epsilon="0.1", delta="0", cap="1", cap_delta="0", population="people", 
             **keys,
         }
     )
+
+
+def series(epsilon="0.1", most=1, period=None, cap="1", cap_delta="0", population="people", **keys):
+    budget = {"population": population, "epsilon": cap, "delta": cap_delta, "max_periods": most}
+    return spec(epsilon, budget=budget, period={"column": "seen", "every": "year"} | (period or {}), **keys)
 
 
 def table(seed=0, rows=200):
@@ -61,10 +68,12 @@ def finish(run, faults=(), to=None):
     release, store = run.release, open_store(to or default_destination())
     if not faults:
         stated = release.design["privacy"]
-        manifest = json.dumps({"release_id": release.id, "population": release.population, "privacy": stated})
-        store.put(f"{release.name}/{release.id}/manifest.json", manifest.encode())
-        store.update(f"{release.name}/latest.json", lambda _: json.dumps({"release_id": release.id}).encode())
-        run.record_publication(store.url(f"{release.name}/{release.id}"), manifest)
+        series = {"period": release.period, "series": asdict(release.periods)} if release.period else {}
+        manifest = json.dumps({"release_id": release.id, "population": release.population, "privacy": stated} | series)
+        store.put(f"{release.folder}/manifest.json", manifest.encode())
+        latest = json.dumps({"release_id": release.id}).encode()
+        store.update(folder_of(release.name, release.period, "latest.json"), lambda _: latest)
+        run.record_publication(store.url(release.folder), manifest)
     return run.release
 
 

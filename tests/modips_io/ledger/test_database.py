@@ -10,13 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sqlalchemy as sa
+from alembic import command, config
 
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError, ServiceError
 from modips_io.ledger import open_ledger
+from modips_io.ledger.accounting import Periods
 from modips_io.ledger.chain import DamagedLedger
-from modips_io.ledger.database import FORMAT
-from tests.support.ledger import begin, outcome, spec, spend, tamper
+from modips_io.ledger.database import FORMAT, Database, ledger_url
+from tests.support.ledger import begin, outcome, series, spec, spend, tamper
 from tests.support.postgres import free_port
 
 FROZEN_TABLE = Table({"sex": np.array([0, 1, 1], np.uint8), "age": np.array([4.0, 71.0, 38.0])})
@@ -64,12 +66,31 @@ def test_the_migrations_end_at_this_format_and_a_later_one_is_refused(ledger):
         pass
 
 
-def test_a_ledger_of_format_1_opens_whole(home):
-    """The dump has an entry of every kind. It is never made afresh: users' ledgers are not either."""
+def restore(home, version):
+    """Puts a frozen dump in place of the ledger, and gives its hashes. Like users' ledgers, it is never remade."""
     home.mkdir()
-    with closing(sqlite3.connect(home / "ledger.db")) as connection:
-        connection.executescript(Path(__file__).with_name("format_1.sql").read_text(encoding="utf-8"))
+    with closing(sqlite3.connect(home / "ledger.db")) as dump:
+        dump.executescript(Path(__file__).with_name(f"format_{version}.sql").read_text(encoding="utf-8"))
+        entries, keys = (dump.execute(f"SELECT * FROM ledger_{name}").fetchall() for name in ("entries", "key"))
+    if "MODIPS_LEDGER_URL" in os.environ:
+        database, settings = Database(ledger_url()), config.Config()
+        settings.set_main_option("script_location", "modips_io.ledger:migrations")
+        with database.writing() as connection:
+            settings.attributes["connection"] = connection
+            command.upgrade(settings, str(version))
+            connection.exec_driver_sql("INSERT INTO ledger_entries VALUES (%s, %s, %s, %s, %s, %s, %s)", entries)
+            connection.exec_driver_sql("ALTER TABLE ledger_key DISABLE TRIGGER USER")
+            connection.exec_driver_sql("UPDATE ledger_key SET secret = %s", keys)
+        database.engine.dispose()
+    return [entry[5] for entry in entries]
+
+
+def test_a_ledger_of_format_1_migrates_whole_and_takes_periods(database, home):
+    hashes = restore(home, 1)
     with open_ledger() as ledger:
+        with ledger.book.database.reading() as connection:
+            assert connection.exec_driver_sql("SELECT version_num FROM ledger_format").scalar() == str(FORMAT)
+        assert ledger.book.history().hashes == hashes
         statuses = [release.status for release in ledger.releases()]
         assert statuses == ["published", "returned", "failed", "stopped", "recovered"]
         assert [(one.population, one.spent, one.cap.epsilon) for one in ledger.standings()] == [
@@ -81,6 +102,23 @@ def test_a_ledger_of_format_1_opens_whole(home):
         with begin(ledger, spec("0.3"), FROZEN_TABLE) as run:
             assert (run.reused, run.release.id) == (True, stopped.id)
             assert [kept.values.tolist() for kept in run.outcomes()] == [[12, -3]]
+        for year in ("2020", "2021"):
+            assert spend(ledger, series(), period=year).standing.spent == Decimal("0.95")
+
+
+def test_a_ledger_of_format_2_opens_whole(database, home):
+    restore(home, 2)
+    with open_ledger() as ledger:
+        whole, first, second, revision, abandoned, stopped = releases = ledger.releases()
+        assert [release.period for release in releases] == [None, "2020", "2021", "2021", "2022", "2023"]
+        assert (second.reference["release_id"], revision.supersedes) == (first.id, second.id)
+        assert (whole.status, abandoned.status, stopped.reference) == ("published", "abandoned", {"sha256": "0" * 64})
+        standing = ledger.standing("people")
+        assert (standing.spent, standing.periods) == (Decimal("0.65"), Periods("seen", "year", 2))
+        with begin(ledger, series("0.25", most=2), FROZEN_TABLE, period="2023") as run:
+            assert (run.release.id, [kept.values.tolist() for kept in run.outcomes()]) == (stopped.id, [[12, -3]])
+        revised = spend(ledger, series(most=2, period={"revise": True}), period="2020")
+        assert revised.release.supersedes == first.id
 
 
 def test_a_file_that_is_no_ledger_is_left_alone(home):
