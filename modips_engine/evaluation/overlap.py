@@ -45,7 +45,8 @@ class Overlaps:
 def overlaps(
     question: Regression, source: Table, sets: Sequence[Table], weight: str | None, rule: Combiner
 ) -> Overlaps:
-    fits = regress(question.formula, [source, *sets], logistic=question.logistic, weight=weight)
+    robust = bool(rule.factors)
+    fits = regress(question.formula, [source, *sets], logistic=question.logistic, weight=weight, robust=robust)
     pooled = combine(fits.estimates[1:], fits.variances[1:], draws=rule.draws)
     pooled = rule.coefficients(replace(pooled, names=fits.names))
     ends = np.array(pooled.interval()).T.tolist() if pooled.sanitizations > 1 else None

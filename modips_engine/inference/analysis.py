@@ -174,7 +174,7 @@ def _quantiles(question: Quantile, scope: Scope, sets: Sequence[Table], rule: _R
         figure = Figure(group, question.text, None, None, None, None, None, None, None, small)
         if rows.all():
             figure = replace(figure, estimate=float(np.mean([part.quantile(question.share) for part in parts])))
-        if rows.min() > 1 and rule.support.sanitizations > 1:
+        if min(part.independent for part in parts) > 1 and rule.support.sanitizations > 1:
             figure = _with_woodruff(figure, parts, question.share, rule)
         figures.append(figure)
     return figures

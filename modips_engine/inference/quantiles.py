@@ -33,6 +33,11 @@ class Distribution:
     def mixed(cls, parts: Sequence[Self]) -> Self:
         return cls.of(np.concatenate([part.values for part in parts]), np.concatenate([part.weights for part in parts]))
 
+    @property
+    def independent(self) -> int:
+        """How many rows it has, or households."""
+        return len(self.values if self.units is None else np.unique(self.units))
+
     def quantile(self, share: float) -> float:
         """The least value with at least this share of the weight at or below it."""
         place = np.searchsorted(np.cumsum(self.weights), share - 1e-12)
@@ -53,4 +58,5 @@ class Distribution:
         below = self.values <= middle if middle < self.values[-1] else self.values < middle
         terms = self.weights * (below - self.weights[below].sum())
         alone = float(terms @ terms)
-        return float(np.square(cluster_sums(self.units, terms[:, None])).sum()) / alone if alone else 1.0
+        together = float(np.square(cluster_sums(self.units, terms[:, None])).sum())
+        return together / alone if together > 1e-9 * alone else 1.0

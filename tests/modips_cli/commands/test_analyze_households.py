@@ -1,5 +1,7 @@
 """`analyze` on a release of whole households, against pandas and statsmodels."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,6 +114,15 @@ def test_a_median_of_people_who_live_in_fours_is_as_uncertain_as_one_of_their_ho
     release = published_release(tmp_path, [table] * 2, **HOUSEHOLD)
     of_people = figures_of(release, "--quantile", "age:0.5")
     assert ends(of_people) == pytest.approx(ends(figures_of(release, "--households", "--quantile", "first(age):0.5")))
+
+
+def test_the_members_of_one_household_give_no_interval(tmp_path):
+    table = SETS[0].take(slice(20))
+    table = replace(table, units=np.maximum(np.arange(20) - 3, 0))
+    release = published_release(tmp_path, [table] * 2, **HOUSEHOLD)
+    for question in (["--quantile", "age:0.5"], ["--mean", "age"]):
+        [figure] = figures_of(release, *question, "--where", "size == 4")
+        assert figure["estimate"] > 0 and figure["low"] is None
 
 
 def test_with_nothing_asked_it_describes_people_or_households(release):
