@@ -1,7 +1,7 @@
 """What a release has measured of its own accuracy, and what that says in plain words."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Self
 
 from modips_engine.inference.model_error import KINDS, Factors
@@ -51,12 +51,9 @@ class Assessment:
 
     @classmethod
     def of(cls, flat: Mapping[str, float]) -> Self:
-        def under(prefix: str) -> dict[str, float]:
-            return {figure: flat[prefix + figure] for figure in FIGURES if prefix + figure in flat}
+        def under(prefix: str, keys: Iterable[str] = FIGURES) -> dict[str, float]:
+            return {key: flat[prefix + key] for key in keys if prefix + key in flat}
 
-        factors: dict[str, Factors] = {
-            kind: Factors(*(flat[f"{kind}_factors/{each.name}"] for each in fields(Factors)))
-            for kind in KINDS
-            if f"{kind}_factors/scale" in flat
-        }
+        found = {kind: under(f"{kind}_factors/", asdict(Factors())) for kind in KINDS}
+        factors: dict[str, Factors] = {kind: Factors(**each) for kind, each in found.items() if each}
         return cls(under(""), factors=factors, **{part: under(f"{part}/") for part in _BY_FIGURE})

@@ -17,11 +17,12 @@ from modips_engine.inference.caveats import (
     TOO_WIDE,
     Support,
     combiner_for,
+    is_overall,
     near_zero,
     question_warnings,
 )
 from modips_engine.inference.combining import Pooled, combine
-from modips_engine.inference.factors import Condition, Number, meets, row_weights, rows_where
+from modips_engine.inference.factors import Condition, Domain, Factor, Number, meets, row_weights, rows_where
 from modips_engine.inference.households import first_members, with_computed
 from modips_engine.inference.means import Grouping, Means, group_codes, group_means, group_shares, size_of
 from modips_engine.inference.model_error import Combiner, widened
@@ -95,7 +96,7 @@ def answer(question: Question, scope: Scope, sets: Sequence[Table], support: Sup
     elif isinstance(question, Quantile):
         figures, warnings = _quantiles(question, scope, chosen, rule), []
     else:
-        figures, warnings = _means(question, scope, chosen, rule), []
+        figures, warnings = _means(question, scope, chosen, sets, rule), []
     if any(figure.small for figure in figures):
         warnings.append(SMALL_CELL)
     if any(figure.wide for figure in figures):
@@ -108,7 +109,10 @@ def answer(question: Question, scope: Scope, sets: Sequence[Table], support: Sup
     )
 
 
-def _means(question: Mean | Share, scope: Scope, sets: Sequence[Table], rule: _Rule) -> list[Figure]:
+def _means(
+    question: Mean | Share, scope: Scope, sets: Sequence[Table], wholes: Sequence[Table], rule: _Rule
+) -> list[Figure]:
+    """`sets` are the rows of `wholes` that meet the scope's conditions."""
     means = [_in_one_set(question, scope, table) for table in sets]
     estimates, variances = np.array([[each.estimates.ravel(), each.variances.ravel()] for each in means]).swapaxes(0, 1)
     rows = np.mean([each.rows for each in means], axis=0).reshape(size_of(scope.by), -1)
@@ -117,10 +121,14 @@ def _means(question: Mean | Share, scope: Scope, sets: Sequence[Table], rule: _R
     in_group = np.repeat(rows.sum(axis=1), len(terms))
     if isinstance(question, Share) or not isinstance(question.factor, Number):
         pooled = rule.combiner.combine(estimates, variances, "share", rule.rows / np.maximum(in_group, 1))
+        if scope.by or scope.where:
+            of_all = [_in_one_set(question, replace(scope, by=()), table).estimates.ravel() for table in wholes]
+            pooled = rule.combiner.pulled(pooled, np.tile(np.mean(of_all, axis=0), size_of(scope.by)))
         wide = np.asarray(pooled.variance) > 0.25 / FEW_ROWS
     else:
-        pooled = rule.combiner.combine(estimates, variances, "mean")
-        wide = _as_few_rows(pooled, in_group)
+        domain = rule.support.domain
+        pooled = rule.combiner.combine(estimates, variances, "mean", overall=is_overall(question, scope, domain))
+        wide = _as_few_rows(pooled, in_group) | (_unsigned(pooled) & (not _can_be_negative(question.factor, domain)))
     if isinstance(question, Share):
         small |= np.minimum(pooled.estimate, 1 - pooled.estimate) < SMALL_SHARE
     figures = _figures(list(product(_groups(scope.by), terms)), pooled, rule.level, small, wide)
@@ -148,17 +156,17 @@ def _totals(question: Total, scope: Scope, sets: Sequence[Table], rule: _Rule) -
     if counting:
         pooled = rule.combiner.combine(estimates, variances, "share", rule.people)
     else:
-        pooled = rule.combiner.combine(estimates, variances, "mean")
+        pooled = rule.combiner.combine(
+            estimates, variances, "mean", overall=is_overall(question, scope, support.domain)
+        )
     if not raked_by and not support.rows_are_public:
         pooled = widened(pooled, (pooled.estimate * (margin_deviation(support.noise, []) or 0) / rule.rows) ** 2)
     small = near_zero(rows.mean(axis=0), scope.names(question), support)
-    wide = 2 * np.asarray(pooled.standard_error) > np.abs(pooled.estimate)
-    figures = _figures([(group, question.text) for group in _groups(scope.by)], pooled, rule.level, small, wide)
+    keys = [(group, question.text) for group in _groups(scope.by)]
+    figures = _figures(keys, pooled, rule.level, small, _unsigned(pooled))
     codes = np.concatenate([group_codes(rows_where(table, scope.where), scope.by) for table in sets])
     figures = [figures[code] for code in np.unique(codes)]
-    signed = isinstance(question.factor, Number) and (
-        question.factor.power == 0 or support.domain.column(question.factor.name).lower < 0
-    )
+    signed = _can_be_negative(question.factor, support.domain)
     return figures if signed else [_within(figure, 0, np.inf) for figure in figures], warnings
 
 
@@ -217,8 +225,7 @@ def _coefficients(
             continue
         plain = replace(combine(fits.estimates, fits.variances, draws=rule.support.draws), names=fits.names)
         pooled, keys = rule.combiner.coefficients(plain), [(group, name) for name in fits.names]
-        unsigned = 2 * np.asarray(pooled.standard_error) > np.abs(pooled.estimate)
-        wide = unsigned & _as_few_rows(pooled, np.full(len(keys), np.mean(list(map(len, tables)))))
+        wide = _unsigned(pooled) & _as_few_rows(pooled, np.full(len(keys), np.mean(list(map(len, tables)))))
         figures += _figures(keys, pooled, rule.level, np.zeros(len(keys), bool), wide)
         warnings += [place + warning for warning in fits.warnings]
     return figures, warnings
@@ -229,6 +236,15 @@ def _by_group(sets: Sequence[Table], grouping: Grouping) -> Iterator[tuple[dict[
     codes, groups = [group_codes(table, grouping) for table in sets], _groups(grouping)
     for code in np.unique(np.concatenate(codes)):
         yield groups[code], [table.take(each == code) for table, each in zip(sets, codes, strict=True)]
+
+
+def _can_be_negative(factor: Factor, domain: Domain) -> bool:
+    return isinstance(factor, Number) and (factor.power == 0 or domain.column(factor.name).lower < 0)
+
+
+def _unsigned(pooled: Pooled) -> NDArray[np.bool_]:
+    """Whether an estimate is within two standard errors of zero."""
+    return np.asarray(2 * np.asarray(pooled.standard_error) > np.abs(pooled.estimate))
 
 
 def _as_few_rows(pooled: Pooled, rows: Floats) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ from modips_engine.inference.combining import NO_INTERVAL
 from modips_engine.inference.factors import COMPARISONS, Cells, Domain, Factor, Number
 from modips_engine.inference.model_error import Combiner
 from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
-from modips_engine.inference.questions import Quantile, Question, Regression, Scope
+from modips_engine.inference.questions import Mean, Quantile, Question, Regression, Scope
 
 SMALL_SHARE = 0.02
 NEAR_ZERO = 4  # noise deviations
@@ -23,7 +23,7 @@ _EXACT_FAMILIES = {"multinomial", "normal", "logistic"}  # which shrink nothing 
 
 TOO_WIDE = (
     f"The release cannot answer a figure marked as wide: its interval is as wide as one from {FEW_ROWS} real rows, "
-    "or for a total, as the total is large. Ask about larger groups, or fewer terms."
+    "or as an amount is large. Ask about larger groups, or fewer terms."
 )
 SMALL_CELL = (
     f"A figure marked as small is a share within {SMALL_SHARE:.0%} of none or all, or rests on a count within "
@@ -65,6 +65,12 @@ def combiner_for(question: Question, scope: Scope, support: Support) -> Combiner
     counted = not isinstance(question, Regression) and not any(isinstance(each, Number) for each in question.factors)
     kept = counted and _holds(support.preserved, names)
     return whole.times(support.preserved_part) if kept else whole
+
+
+def is_overall(question: Mean, scope: Scope, domain: Domain) -> bool:
+    """Whether it is the mean or total of a modelled number, as it stands, over all rows alike."""
+    factor, plain = question.factor, not (scope.by or scope.where or scope.weight or scope.households)
+    return plain and isinstance(factor, Number) and factor.power == 1 and domain.is_modelled(factor.name)
 
 
 def release_warnings(support: Support) -> list[str]:

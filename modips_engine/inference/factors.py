@@ -74,6 +74,11 @@ class Domain:
             return [part for source in name.sources for part in self.parts(source)]
         return getattr(self.columns.get(name), "parts", None) or [name]
 
+    def is_modelled(self, name: str) -> bool:
+        """Whether it is a column of the spec, and not one that was added to the sets."""
+        added = any(getattr(self.columns.get(name), key, None) for key in ("parts", "made_up"))
+        return not (added or isinstance(name, Computed))
+
     def factor(self, name: str) -> "Cells | Number":
         """A column as it stands: its number, or else its levels."""
         return Number(name, name) if self.column(name).numeric else Cells(name, self.axis(name))

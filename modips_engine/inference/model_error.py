@@ -6,14 +6,16 @@ coefficients are. `benchmarks/coverage.py` checks the constants, and docs/analys
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from modips_engine.domain.axis import Floats
+from modips_engine.domain.columns import Column
+from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.inference.combining import Pooled, Values, as_values, combine, degrees_of_freedom
 from modips_engine.inference.pooling import pool
@@ -32,6 +34,8 @@ _HARMLESS = 0.5  # of that square is no error: a smooth model leaves out the sou
 _MEAN_TAILS, _COEFFICIENT_TAILS = 2.5, 3.8  # a long tail moves these, but holds too few rows to move a distance
 _SHRINKAGE = 2.7  # a tight relation loses a part of itself: so many times the distance
 _STRAY_ROWS = 3.2  # a small cell gains or loses a few rows whatever its size: so many times the ratio
+_OVERALL = 0.35  # of a mean's variance remains over all rows, since each column is measured by itself
+_PULL = 1.5  # likewise
 _PURE = 2.5  # pure DP buys fewer tables, so the same mean distance hides more errors that are large
 
 
@@ -42,13 +46,16 @@ class Factors:
     scale: float = 0.0
     relative: float = 0.0
     floor: float = 0.0
+    overall: float = 1.0  # the part of it that remains in a column's mean over all rows, which no relation bears on
+    pull: float = 0.0  # the relative error in the log odds by which a group's share differs from that of all rows
 
     def variance(self, within: Values, squares: Values, whole: Values = 1.0) -> Values:
         return as_values(self.scale * within + self.relative**2 * squares + (self.floor * whole) ** 2)
 
     def times(self, part: float) -> "Factors":
         """Those of a part of the variance."""
-        return Factors(self.scale * part, self.relative * math.sqrt(part), self.floor * math.sqrt(part))
+        roots = {name: getattr(self, name) * math.sqrt(part) for name in ("relative", "floor", "pull")}
+        return replace(self, scale=self.scale * part, **roots)
 
 
 @dataclass(frozen=True)
@@ -78,10 +85,11 @@ def factors_from(distances: Mapping[int, Distance], rows: int, tails: float, pur
         max(max(ratio, least) - _HARMLESS, 0)
         for ratio in (main.squared_ratio, (main.squared_ratio + widest.squared_ratio) / 2)
     )
-    shrinkage = _SHRINKAGE * main.sampling * math.sqrt(max(main.squared_ratio - _HARMLESS, 0))
+    excess = main.sampling * math.sqrt(max(main.squared_ratio - _HARMLESS, 0))
+    shrinkage = math.hypot(_SHRINKAGE * excess, 0.4 * tails)
     factors = {
-        "share": Factors(_SHARE_SCALE * cells, floor=_STRAY_ROWS * math.sqrt(1 + cells) / rows),
-        "mean": Factors(_MEAN_SCALE * sums + _MEAN_TAILS * tails * (1 + sums)),
+        "share": Factors(_SHARE_SCALE * cells, floor=_STRAY_ROWS * math.sqrt(1 + cells) / rows, pull=_PULL * excess),
+        "mean": Factors(_MEAN_SCALE * sums + _MEAN_TAILS * tails * (1 + sums), overall=_OVERALL),
         "coefficient": Factors(_COEFFICIENT_SCALE * sums + _COEFFICIENT_TAILS * tails * (1 + sums), shrinkage),
     }
     return {kind: each.times(_PURE if pure else 1) for kind, each in factors.items()}
@@ -103,12 +111,39 @@ class Combiner:
     draws: int
     factors: Mapping[str, Factors] | None
 
-    def combine(self, estimates: ArrayLike, variances: ArrayLike, kind: Kind, whole: Values = 1.0) -> Pooled:
-        """`whole` is what all the rows would come to: above 1 for a share of a group, or for a count."""
+    def combine(
+        self, estimates: ArrayLike, variances: ArrayLike, kind: Kind, whole: Values = 1.0, overall: ArrayLike = False
+    ) -> Pooled:
+        """`whole` is what all the rows would come to: above 1 for a share of a group, or for a count.
+
+        `overall` says which estimates are a modelled column's unweighted mean or total over all rows.
+        """
         factors, pooled = self._of(kind), combine(estimates, variances, draws=self.draws)
         if factors is None:
             return pooled
-        return widened(pooled, factors.variance(pooled.within_variance, np.square(pooled.estimate), whole))
+        added = factors.variance(pooled.within_variance, np.square(pooled.estimate), whole)
+        return widened(pooled, added * np.where(overall, factors.overall, 1))
+
+    def combine_unnamed(
+        self, estimates: ArrayLike, variances: ArrayLike, kind: Kind, means: Callable[[], Sequence[Sequence[float]]]
+    ) -> Pooled:
+        """An analyst's estimates do not say what they are of, but a column's mean is known by its value in each set.
+
+        So it gets the interval that `analyze` gives it. `means` gives each set's `column_means`, if they are needed.
+        """
+        pooled, factors = self.combine(estimates, variances, kind), self._of(kind)
+        if factors is None or factors.overall == 1:
+            return pooled
+        return self.combine(estimates, variances, kind, overall=_among(np.asarray(estimates, float), np.array(means())))
+
+    def pulled(self, shares: Pooled, of_all: Floats) -> Pooled:
+        """Shares within groups, which the model draws toward those of all rows as it draws a log odds toward 0."""
+        from scipy.special import logit
+
+        if (factors := self._of("share")) is None:
+            return shares
+        own, common = (np.clip(each, 1e-6, 1 - 1e-6) for each in (shares.estimate, of_all))
+        return widened(shares, (factors.pull * own * (1 - own) * (logit(own) - logit(common))) ** 2)
 
     def coefficients(self, pooled: Pooled) -> Pooled:
         """The named coefficients of one regression, which the paper's rule has combined.
@@ -133,6 +168,20 @@ class Combiner:
         if kind not in KINDS:
             raise InputError(f"`kind` must be 'share', 'mean' or 'coefficient', not {kind!r}.")
         return self.factors.get(kind) if self.factors else None
+
+
+def column_means(table: Table, columns: Mapping[str, Column]) -> list[float]:
+    """Of each number among the modelled `columns`, over the rows that have it."""
+    known = (table[name][np.isfinite(table[name])] for name, column in columns.items() if column.numeric)
+    return [float(values.mean()) if len(values) else math.nan for values in known]
+
+
+def _among(estimates: Floats, known: Floats) -> NDArray[np.bool_]:
+    """Which estimates equal one of the `known` figures in every set. Both have a row for each set."""
+    found = np.zeros(estimates.shape[1:], bool)
+    for figure in known.T if len(known) == len(estimates) else ():
+        found |= np.isclose(np.moveaxis(estimates, 0, -1), figure, rtol=1e-9, atol=0).all(axis=-1)
+    return found
 
 
 def widened(pooled: Pooled, added: Values) -> Pooled:

@@ -21,7 +21,7 @@ from modips_engine.inference.analysis import Answer, answer
 from modips_engine.inference.caveats import Support
 from modips_engine.inference.combining import Pooled
 from modips_engine.inference.factors import Domain, Households
-from modips_engine.inference.model_error import Kind
+from modips_engine.inference.model_error import Kind, column_means
 from modips_engine.inference.questions import Question, Scope, Total
 from modips_io.release.locating import locate
 from modips_io.release.manifest import MEASUREMENTS, Manifest
@@ -56,7 +56,13 @@ class Release:
 
     def combine(self, estimates: ArrayLike, variances: ArrayLike, kind: Kind = "mean") -> Pooled:
         """As `modips_engine.combine`, with a variance that also allows for the model's error in this release."""
-        return self.manifest.combining.combiner.combine(estimates, variances, kind)
+        return self.manifest.combining.combiner.combine_unnamed(estimates, variances, kind, lambda: self._means)
+
+    @cached_property
+    def _means(self) -> list[list[float]]:
+        columns = {each.name: each.to_column() for each in self.manifest.columns if not each.added}
+        numbers = [name for name, column in columns.items() if column.numeric]
+        return [column_means(table, columns) for table in coded_sets(self, numbers)] if numbers else []
 
     def _open(self, name: str) -> pa.NativeFile:
         content = self._store.read(name)

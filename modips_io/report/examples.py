@@ -1,6 +1,7 @@
 """Code that a reader can run in the release's folder, written for its households or one of its own columns."""
 
 from modips_engine.domain.columns import Column
+from modips_io.release.loading import domain_of
 from modips_io.release.manifest import Manifest
 from modips_io.release.scripts import in_r
 from modips_io.release.sets import stored_levels
@@ -54,8 +55,9 @@ def r_example(manifest: Manifest) -> str:
     ]
     if manifest.combining.sanitizations == 1:
         return "\n".join([*lines, "mean(estimates)"])
-    lines += ["variances <- sapply(values, var) / lengths(values)", f'combine(estimates, variances, "{_kind(column)}")']
-    return "\n".join(lines)
+    overall = ", overall = TRUE" * (column.numeric and domain_of(manifest).is_modelled(name))
+    lines.append("variances <- sapply(values, var) / lengths(values)")
+    return "\n".join([*lines, f'combine(estimates, variances, "{_kind(column)}"{overall})'])
 
 
 def _kind(column: Column) -> str:

@@ -33,7 +33,7 @@ COLUMNS = {
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "{=1+1}", "http://example.org", "<r><t>x</t></r>"]
 ASSESSMENT = Assessment(
     *({"two_way_distance": value} for value in (0.034, 0.002, 0.1, 0.03)),
-    {"share": Factors(1.0, floor=0.002), "mean": Factors(2.0), "coefficient": Factors(4.0, relative=0.1)},
+    {"share": Factors(1.0, floor=0.002), "mean": Factors(2.0, overall=0.5), "coefficient": Factors(4.0, relative=0.1)},
 )
 RELEASE_ID = "20260101-120000-aaaaaa"
 

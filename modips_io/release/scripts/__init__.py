@@ -32,6 +32,7 @@ def write_scripts(folder: Path, manifest: Manifest) -> tuple[str, ...]:
         "uneven": UNEVEN,
         "household": households.unit if (households := households_of(manifest)) else None,
         "columns": columns,
+        "modelled": [each.name for each in manifest.columns if not each.added and columns[each.name].numeric],
         "levels": {
             name: [list(map(str, stored_levels(each[name]))) for each in (columns, escaped)]
             for name, column in columns.items()

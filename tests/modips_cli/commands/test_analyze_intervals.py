@@ -1,12 +1,17 @@
 """`analyze` on a release that has factors for the model's error."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import logit
 from statsmodels.regression.linear_model import OLS
 
+from modips_engine.assessment import Assessment
 from modips_engine.design import Design
+from modips_engine.inference.model_error import Factors
 from modips_engine.raking import raked
 from modips_io import load_release
 from tests.support.cli import modips
@@ -39,6 +44,46 @@ def test_analyze_combine_and_pool_agree_and_need_no_warning(release):
     result = result_of(release, "--linear", "income ~ age")
     assert ([each["high"] for each in result["figures"]], result["warnings"]) == (pytest.approx(fits.interval()[1]), [])
     assert (fits.model_variance > 4 * fits.within_variance).all()
+
+
+def test_a_columns_own_mean_needs_less_and_combine_knows_it(release):
+    loaded = load_release(release)
+    for text, rows, scale in (("age", "age >= 0", 1), ("income", "age >= 0", 1), ("income", "age >= 1", 2)):
+        values = [frame.query(rows)[text] for frame in loaded.sets]
+        pooled = loaded.combine([each.mean() for each in values], [each.sem() ** 2 for each in values])
+        [figure] = result_of(release, "--mean", text, *["--where", rows] * (scale == 2))["figures"]
+        assert ends(figure) == pytest.approx(pooled.interval())
+        assert pooled.model_variance == pytest.approx(scale * pooled.within_variance)
+
+
+def test_a_release_from_before_overall_and_pull_keeps_its_own_rule(tmp_path):
+    flat = {key: value for key, value in ASSESSMENT.flat().items() if not key.endswith(("/overall", "/pull"))}
+    assert Assessment.of(flat).factors["mean"] == Factors(2.0)
+    path = Path(published_release(tmp_path, SETS, assessment=ASSESSMENT), "manifest.json")
+    manifest = json.loads(path.read_text())
+    for factors in manifest["combining"]["factors"].values():
+        del factors["overall"], factors["pull"]
+    path.write_text(json.dumps(manifest))
+    within = np.mean([frame.age.sem() ** 2 for frame in load_release(path.parent).sets])
+    assert result_of(path.parent, "--mean", "age")["figures"][0]["model_variance"] == pytest.approx(2 * within)
+
+
+def test_a_share_is_less_sure_the_more_its_group_decides_it(tmp_path):
+    tied = [
+        replace(t, values=t.values | {"owner": ((t["age"] >= 50) ^ (np.arange(400) % 9 == 0)).astype(np.uint8)})
+        for t in SETS
+    ]
+    factors = {"share": Factors(pull=0.2)}
+    location = published_release(tmp_path, tied, assessment=replace(ASSESSMENT, factors=factors))
+    [old], [men] = (result_of(location, "--mean", "owner", "--where", c)["figures"] for c in ("age >= 50", "sex == 1"))
+    share, of_all = old["estimate"], np.mean([table["owner"].mean() for table in tied])
+    assert old["model_variance"] ** 0.5 == pytest.approx(0.2 * share * (1 - share) * (logit(share) - logit(of_all)))
+    assert men["model_variance"] < old["model_variance"] / 20
+
+
+def test_a_mean_amount_that_a_few_stray_rows_make_is_marked(tmp_path):
+    strays = [replace(t, values=t.values | {"income": np.where(np.arange(400) < 2, 200.0, 0)}) for t in SETS]
+    assert result_of(published_release(tmp_path, strays), "--mean", "income")["figures"][0]["wide"]
 
 
 def test_a_preserved_table_is_narrower_unless_a_condition_cuts_its_bins(release):
