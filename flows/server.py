@@ -44,12 +44,14 @@ def state_folder() -> Path:
 def server_for_one_run(meanwhile: Callable[[], object]) -> Iterator[None]:
     """Connects to `PREFECT_API_URL`, else to the server of a running `modips serve`, else to a temporary one.
 
-    `meanwhile` is called while a temporary one starts.
+    `meanwhile` is called first, or while a temporary one starts.
     """
     with ExitStack() as stack:
         server = None
-        if not os.environ.get("PREFECT_API_URL"):
-            server = _serving() or stack.enter_context(own_server(meanwhile=meanwhile))
+        if os.environ.get("PREFECT_API_URL") or (server := _serving()):
+            meanwhile()
+        else:
+            server = stack.enter_context(own_server(meanwhile=meanwhile))
         stack.enter_context(connected(server))
         yield
 
@@ -167,6 +169,7 @@ def _server_environment(login: str, scheduler: bool) -> dict[str, str]:
     return inherited | {
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
         **_no_proxy_for_loopback(),
+        "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",  # a library of the server would check its own types as it runs
         "PREFECT_HOME": str(state_folder()),
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
         "PREFECT_SERVER_API_AUTH_STRING": login,
