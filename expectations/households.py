@@ -7,13 +7,11 @@ from operator import and_
 from pathlib import Path
 from typing import Any
 
-import great_expectations.expectations as gxe
 import numpy as np
 import pyarrow.parquet as pq
-from great_expectations.expectations import row_conditions
 from numpy.typing import NDArray
 
-from expectations.suites import Flag
+from expectations.suites import Flag, gxe
 from modips_engine.design import Design
 from modips_engine.domain.columns import Column
 from modips_engine.domain.household import Member
@@ -80,7 +78,7 @@ def _row_conditions(member: Member, columns: Mapping[str, Column]) -> Iterator[A
         else:
             levels = stored_levels(column)
             met = [levels[code] for code in np.flatnonzero(meets(np.arange(len(levels)), choices, column))]
-            yield row_conditions.Column(name).is_in(met) if type(levels[0]) is int else None
+            yield gxe.row_conditions.Column(name).is_in(met) if type(levels[0]) is int else None
 
 
 def _misnumbered(name: str, table: Table) -> Flags:

@@ -5,14 +5,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import great_expectations.expectations as gxe
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from expectations.households import household_flags, numbering_faults
-from expectations.suites import Flag, Suite, domain_expectations, domain_frame, never
+from expectations.suites import Flag, Suite, domain_expectations, domain_frame, gxe, never
 from modips_engine.boundary.counting import Integers, Tables
 from modips_engine.design import Design
 from modips_engine.domain.decoding import schema

@@ -8,16 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import great_expectations as gx
-import great_expectations.expectations as gxe
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from great_expectations.core import ExpectationSuiteValidationResult
 
 from expectations.households import household_expectations
-from expectations.suites import Suite
+from expectations.suites import Suite, gx, gxe
 from modips_engine.design import Design
 from modips_engine.domain.columns import Column
 from modips_engine.domain.decoding import schema
@@ -34,7 +31,7 @@ _COLUMNS_AT_ONCE = 20  # a stand-in is as long as its longest column
 def record_checks(wanted: Sequence[OwnExpectation], sets: Staged, design: Design | None = None) -> list[str]:
     """Runs the suites and leaves them beside the sets with their results, or else returns what the sets missed."""
     own, folder = [each.build() for each in wanted], sets.folder
-    own_suite = gx.ExpectationSuite("own", own).to_json_dict()
+    own_suite = gx.ExpectationSuite("own", own).to_json_dict() if own else {"expectations": []}
     changed = (stored(folder, OWN_SUITE) or {}).get("expectations", []) != own_suite["expectations"]
     names = {OUTPUT_SUITE, OUTPUT_RESULTS, *([OWN_SUITE, *map(own_results, sets.sets)] if own else [])}
     present = check_files(folder)
@@ -142,5 +139,7 @@ def _as_json(suite: str, results: list[Any]) -> Any:
         "success_percent": 100 * passed / len(results),
     }
     meta = {"great_expectations_version": gx.__version__}
-    whole = ExpectationSuiteValidationResult(passed == len(results), results, suite, statistics=statistics, meta=meta)
+    whole = gx.core.ExpectationSuiteValidationResult(
+        passed == len(results), results, suite, statistics=statistics, meta=meta
+    )
     return whole.to_json_dict()

@@ -1,16 +1,20 @@
-"""The input suite: no row reaches a mechanism unless it is inside the declared domain."""
+"""Reading the source, and the input suite: no row reaches a mechanism unless it is inside the declared domain."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
 from expectations.suites import Suite, domain_expectations, domain_frame
 from modips_engine.boundary.encoding.encoder import Encoder, needed
 from modips_engine.boundary.encoding.reading import Status
 from modips_engine.boundary.privacy.guarantee import Unit
-from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.rows import Confidential, Shard
 from modips_engine.clerical.findings import Findings
+from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.families.base import Progress
@@ -30,7 +34,6 @@ class Verdict:
     """On one partition. Some faults show only when all partitions are taken together."""
 
     findings: Findings
-    failures: Sequence[str]
     any_rows: bool
     kept: int = field(repr=False)
 
@@ -121,33 +124,37 @@ def _verdict(partition: Checked) -> tuple[Verdict, int]:
 
 
 def checked(spec: Spec, partition: Source, progress: Progress) -> Checked:
-    """Clamp and code the rows batch by batch, and hold every one against the suite."""
-    suite, encoder = Suite(domain_expectations(spec.columns)), Encoder(spec.columns, spec.privacy.unit)
+    """Clamp and code the rows batch by batch."""
+    encoder = Encoder(spec.columns, spec.privacy.unit)
     any_rows = False
     for batch in partition.batches():
         encoder.add(batch.cells, batch.notations)
         any_rows = True
         progress(batch.share)
     table, ids = encoder.rows()
-    step = _CELLS_AT_ONCE // len(spec.columns)
-    frames = (domain_frame([table.take(slice(at, at + step))], spec.columns, {}) for at in range(0, len(table), step))
-    failures = [failure for frame in frames for failure in suite.failures(frame)]
-    return Checked(table, ids, Verdict(encoder.findings, failures, any_rows, len(table)))
+    return Checked(table, ids, Verdict(encoder.findings, any_rows, len(table)))
 
 
 def raise_faults(spec: Spec, source: Source, verdicts: Sequence[Verdict]) -> None:
-    """The encoder leaves a cell that it cannot place outside the domain, where the suite finds it.
-
-    The encoder knows the remedy, so its words are preferred. The suite also guards the sensitivities against a slip
-    in the encoder.
-    """
+    """The cells that the encoder could not place, with their remedies."""
     if not any(verdict.any_rows for verdict in verdicts):
         raise source.without_rows()
     findings = Findings(needed(spec.columns, spec.privacy.unit))
     for verdict in verdicts:
         findings.include(verdict.findings)
-    failures = dict.fromkeys(failure for verdict in verdicts for failure in verdict.failures)
-    if faults := list(findings.faults(spec.columns).values()) or list(failures):
+    if faults := list(findings.faults(spec.columns).values()):
         if spec.period and findings.kinds[spec.period.column] & {Status.EMPTY, Status.UNREADABLE}:
             faults.append("A row with no date is in no period. To leave such rows out, set `period.unknown: drop`.")
         raise InputError(*faults, "Nothing was spent. `modips check` shows the lines and the values.")
+
+
+def run_input_suite(columns: Mapping[str, Column], rows: Confidential) -> None:
+    """Guards the sensitivities against a slip in the encoder, so it comes before a release's first noise."""
+    if faults := dict.fromkeys(fault for found in rows.ask(partial(_failures, columns)) for fault in found.tolist()):
+        raise InputError(*faults, "No noise was drawn from these rows. Please report this as a bug.")
+
+
+def _failures(columns: Mapping[str, Column], shard: Shard) -> NDArray[np.str_]:
+    suite, table, step = Suite(domain_expectations(columns)), shard.table, _CELLS_AT_ONCE // len(columns)
+    frames = (domain_frame([table.take(slice(at, at + step))], columns, {}) for at in range(0, len(table), step))
+    return np.array([failure for frame in frames for failure in suite.failures(frame)], np.str_)

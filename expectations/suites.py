@@ -1,26 +1,20 @@
 """Expectations generated from the spec's columns, and a way to run them that keeps no trace of the rows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
-import great_expectations.expectations as gxe
 import numpy as np
 import pandas as pd
-from great_expectations.core.batch import Batch
-from great_expectations.execution_engine import PandasExecutionEngine
-from great_expectations.execution_engine.pandas_batch_data import PandasBatchData
-from great_expectations.validator.validator import Validator
 from numpy.typing import NDArray
 
 from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table, nearest_values
+from modips_io.lazy import great_expectations
+
+gx, gxe = great_expectations(), great_expectations(".expectations")
 
 Flag = Callable[[Table], NDArray[np.bool_]]  # the rows of a batch that have some fault
-
-
-class _QuietValidator(Validator):  # type: ignore[misc]
-    def _determine_progress_bars(self) -> bool:
-        return False
 
 
 class Suite:
@@ -34,8 +28,10 @@ class Suite:
         self._configurations = [expectation.configuration for expectation in expectations]
 
     def results(self, frame: Any, result_format: str = "BOOLEAN_ONLY") -> list[Any]:
-        engine = PandasExecutionEngine()
-        validator = _QuietValidator(engine, batches=[Batch(data=PandasBatchData(engine, frame))])
+        engine = great_expectations(".execution_engine").PandasExecutionEngine()
+        data = great_expectations(".execution_engine.pandas_batch_data").PandasBatchData(engine, frame)
+        batch = great_expectations(".core.batch").Batch(data=data)
+        validator = _quiet_validator()(engine, batches=[batch])
         options = {"result_format": result_format, "catch_exceptions": False}
         return list(validator.graph_validate(self._configurations, options))
 
@@ -45,6 +41,12 @@ class Suite:
         for name in list(frame.columns):
             del frame[name]
         return list(dict.fromkeys(result.expectation_config.description for result in results if not result.success))
+
+
+@cache
+def _quiet_validator() -> Any:
+    validator = great_expectations(".validator.validator").Validator
+    return type("QuietValidator", (validator,), {"_determine_progress_bars": lambda self: False})
 
 
 def domain_expectations(columns: Mapping[str, Column]) -> list[Any]:

@@ -12,7 +12,8 @@ from modips_io.scrubbing import scrubbed
 from modips_io.spec import load_spec
 from modips_io.spec.source import SourceSettings
 from modips_io.store import open_store
-from tasks.confidential import enforce_bounds, ingest, read_reference, sanitize, select_model
+from modips_io.tracking import stand_by
+from tasks.confidential import check_rows, enforce_bounds, ingest, read_reference, sanitize, select_model
 from tasks.publication import Receipt, publish, published_elsewhere, settled
 from tasks.reservation import reserved, tracked_ledger
 from tasks.series import each_period
@@ -59,6 +60,8 @@ def release(
                     return receipt
                 accounts = open_accounts(own.design, data, run)
                 if (sets := kept_sets(run)) is None:
+                    stand_by()
+                    check_rows(own, data)
                     selected = select_model(own, accounts, run, table)
                     sanitized = sanitize(selected, accounts)
                     draws = sample_posterior(sanitized)

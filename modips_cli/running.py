@@ -3,20 +3,24 @@
 import gc
 import importlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from modips_cli.console import err, progress
 
 
 @contextmanager
-def prefect_session(module: str) -> Iterator[None]:
-    """Connects to Prefect, and shows the stages on stderr. The slow imports are made while the server starts."""
+def prefect_session(module: str, first: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Connects to Prefect, and shows the stages on stderr. `first` and the slow imports run while the server starts."""
     from flows.server import server_for_one_run
+
+    def meanwhile() -> None:
+        first()
+        _import_flow(module)
 
     with ExitStack() as stack:
         with progress("Starting Prefect"):
-            stack.enter_context(server_for_one_run(meanwhile=lambda: _import_flow(module)))
+            stack.enter_context(server_for_one_run(meanwhile))
         from tasks.stage import Terminal, terminal
 
         stack.callback(terminal.reset, terminal.set(Terminal(progress, lambda text: err.print(f"Warning: {text}"))))
@@ -30,7 +34,6 @@ def _import_flow(module: str) -> None:
     gc.disable()
     try:
         importlib.import_module(module)
-        importlib.import_module("mlflow")
     finally:
         gc.freeze()
         gc.enable()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from expectations.source import checked_rows
+from expectations.source import checked_rows, run_input_suite
 from modips_engine import stages
 from modips_engine.boundary.rows import Confidential
 from modips_engine.families.base import Progress, Sanitized, Selected
@@ -34,6 +34,11 @@ def enforce_bounds(
     progress: Progress, spec: Spec, source: Source, workers: Workers, reference: PublicTable | None
 ) -> Mapping[str, Callable[[], Confidential]]:
     return checked_rows(workers, spec, source, progress, reference)
+
+
+@stage("Running the input suite")
+def check_rows(progress: Progress, spec: Spec, rows: Confidential) -> None:
+    run_input_suite(spec.columns, rows)
 
 
 @stage("Selecting the model")

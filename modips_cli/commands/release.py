@@ -38,19 +38,22 @@ def run_release(
     dask: str | None = None,
     period: str | None = None,
 ) -> "Receipt | list[Receipt]":
-    from pydantic import SecretStr
+    def look_for_mistakes() -> None:
+        """Most show here, before the wait for Prefect."""
+        from modips_io.due import check_choice
+        from modips_io.sources import open_source
+        from modips_io.spec import load_spec
+        from modips_io.workers.pool import check_dask
 
-    from modips_io.due import check_choice
-    from modips_io.sources import open_source
-    from modips_io.spec import load_spec
-    from modips_io.workers.pool import check_dask
+        if dask is not None:
+            check_dask(dask)
+        spec = load_spec(path, source=source, to=to)
+        check_choice(spec, period, again)
+        open_source(spec.as_read)
 
-    if dask is not None:
-        check_dask(dask)
-    spec = load_spec(path, source=source, to=to)
-    check_choice(spec, period, again)
-    open_source(spec.as_read)  # most mistakes show here, before the wait for Prefect
-    with prefect_session("flows.release"):
+    with prefect_session("flows.release", first=look_for_mistakes):
+        from pydantic import SecretStr
+
         from flows.release import release as flow
 
         return flow(

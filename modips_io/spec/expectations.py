@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from modips_engine.errors import InputError
 from modips_engine.settings import Settings
-from modips_io.home import prepare_environment
+from modips_io.lazy import great_expectations
 
 _NEED_SQL = re.compile("like_pattern|expect_query|other_table|unexpected_rows")
 _COLUMN_KEYS = ("column", "column_A", "column_B", "column_list", "column_set")
@@ -30,10 +30,8 @@ class OwnExpectation(Settings):
         return [name for each in named for name in (each if isinstance(each, list) else [each])]
 
     def build(self) -> Any:
-        prepare_environment()
-        import great_expectations.expectations as gxe
-
-        known = {getattr(kind, "expectation_type", None): kind for kind in vars(gxe).values()}
+        kinds = vars(great_expectations().expectations).values()
+        known = {getattr(kind, "expectation_type", None): kind for kind in kinds}
         if not self.type.startswith("expect_") or self.type not in known or _NEED_SQL.search(self.type):
             raise InputError("type: is not one of Great Expectations' built-in expectations for pandas")
         given = self.model_dump(mode="json", exclude={"type"})

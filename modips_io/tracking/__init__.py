@@ -1,5 +1,5 @@
 """MLflow as a view of the ledger. It holds nothing that cannot be rebuilt."""
 
-from modips_io.tracking.syncing import track
+from modips_io.tracking.standby import stand_by, track
 
-__all__ = ["track"]
+__all__ = ["stand_by", "track"]

@@ -11,35 +11,38 @@ from modips_io.ledger.history import History
 from modips_io.tracking.connection import artifact_root, experiment_prefix
 from modips_io.tracking.runs import KEY, literal
 
-_POPULATION = "modips.population"
+POPULATION = "modips.population"
 _VIEW = "spending"
 _ALL = 3  # MLflow's ViewType: deleted ones too
 
 
 def prepare_experiment(client: Any, history: History, population: str) -> str | None:
     """The experiment's id, with its description and its saved view up to date. None if others have all its names."""
-    found = {name: client.get_experiment_by_name(name) for name in _names(population)}
+    found = {name: client.get_experiment_by_name(name) for name in experiment_names(population)}
     experiment = next((each for each in found.values() if each and _population_of(each) == population), None)
     if experiment is None:
         if (free := next((name for name, each in found.items() if each is None), None)) is None:
             return None
         root = artifact_root()
         artifacts = (root / uuid4().hex).as_uri() if root else None
-        experiment = client.get_experiment(client.create_experiment(free, artifacts, {_POPULATION: population}))
+        experiment = client.get_experiment(client.create_experiment(free, artifacts, {POPULATION: population}))
     experiment_id = str(experiment.experiment_id)
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment_id)
-    tags = {
+    for name, value in experiment_tags(history, population, experiment_id).items():
+        if experiment.tags.get(name) != value:
+            client.set_experiment_tag(experiment_id, name, value)
+    return experiment_id
+
+
+def experiment_tags(history: History, population: str, experiment_id: str) -> dict[str, str]:
+    return {
         "mlflow.experimentKind": "custom_model_development",
         "mlflow.note.content": _description(history, population, experiment_id),
         f"mlflow.sharedViewState.{_VIEW}": _saved_view(
             any(release.period for release in history.charged_to(population))
         ),
     }
-    for name, value in tags.items():
-        if experiment.tags.get(name) != value:
-            client.set_experiment_tag(experiment_id, name, value)
-    return experiment_id
 
 
 def view_link(experiment_id: str) -> str:
@@ -64,7 +67,7 @@ def stored_runs(client: Any) -> dict[tuple[str, str], list[Any]]:
     return runs
 
 
-def _names(population: str) -> tuple[str, str]:
+def experiment_names(population: str) -> tuple[str, str]:
     """The second is for when someone else has an experiment of the first."""
     name = experiment_prefix() + population
     return name, f"{name} (modips)"
@@ -72,8 +75,8 @@ def _names(population: str) -> tuple[str, str]:
 
 def _population_of(experiment: Any) -> str | None:
     """None unless the experiment is ours. One under another prefix belongs to another ledger."""
-    population: str | None = experiment.tags.get(_POPULATION)
-    return population if population and experiment.name in _names(population) else None
+    population: str | None = experiment.tags.get(POPULATION)
+    return population if population and experiment.name in experiment_names(population) else None
 
 
 def _pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:

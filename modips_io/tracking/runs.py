@@ -13,6 +13,7 @@ from modips_io.ledger.history import Charge, History, Release
 
 KEY = "modips.key"
 ANCHOR = "modips.ledger_entry"
+DIGEST = "modips.digest"  # written last: a run that has it is whole
 
 _CURVE = 100  # how many runs back each run's chart of the running total reaches
 _STATUS = {

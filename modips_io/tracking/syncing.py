@@ -14,15 +14,17 @@ from modips_io.release.checks import CHECKS, OUTPUT_RESULTS
 from modips_io.store import open_store
 from modips_io.tracking.connection import connected, kind_of
 from modips_io.tracking.experiments import prepare_experiment, stored_runs, view_link
-from modips_io.tracking.runs import ANCHOR, TrackedRun, expected_runs, is_anchored, literal
+from modips_io.tracking.glance import lacks_nothing
+from modips_io.tracking.runs import ANCHOR, DIGEST, TrackedRun, expected_runs, is_anchored, literal
 
-_DIGEST = "modips.digest"  # written last: a run that has it is whole
 _FAILED_UPLOADS = 3  # after which the rest wait for the next command, as each may have taken a time-out
 
 
 def track(ledger: Ledger) -> str | None:
     """Write the runs that MLflow lacks or has out of date. An outage loses nothing, and gives a warning."""
     try:
+        if lacks_nothing(ledger.history()):
+            return None
         with connected(ledger) as client:
             gaps = synchronize(client, ledger.history())
     except ModipsError as error:
@@ -83,7 +85,7 @@ def _active(copies: list[Any]) -> list[Any]:
 
 
 def _to_leave(history: History, run: TrackedRun, active: list[Any]) -> bool:
-    return not active or active[0].data.tags.get(_DIGEST) == run.digest or _contradicts(history, run, active[0])
+    return not active or active[0].data.tags.get(DIGEST) == run.digest or _contradicts(history, run, active[0])
 
 
 def _can_become(run: TrackedRun, old: Any) -> bool:
@@ -156,7 +158,7 @@ def _complete(client: Any, written: list[tuple[str, TrackedRun]]) -> list[str]:
         except Exception as error:
             failures.append(f"MLflow has the run of release {run.key}, but did not take its files ({kind_of(error)}).")
             continue
-        client.set_tag(run_id, _DIGEST, run.digest, synchronous=True)
+        client.set_tag(run_id, DIGEST, run.digest, synchronous=True)
     return failures
 
 

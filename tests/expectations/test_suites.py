@@ -9,8 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from expectations.output import validated
-from expectations.source import checked, raise_faults
+from expectations.source import checked, raise_faults, run_input_suite
 from expectations.suites import Suite, domain_expectations
+from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.errors import InputError, OutputError
 from modips_io.sources import open_source
@@ -72,6 +73,7 @@ def read(folder, rows):
     spec = load_spec(write_spec(folder, "data.csv"))
     partition = checked(spec, open_source(spec), lambda share: None)
     raise_faults(spec, open_source(spec), [partition.verdict])
+    run_input_suite(spec.columns, Confidential(partition.table))
     return partition.table
 
 

@@ -18,6 +18,7 @@ pytestmark = [pytest.mark.services, pytest.mark.usefixtures("mlflow_store")]
 STAGES = [
     "ingest",
     "enforce_bounds",
+    "check_rows",
     "select_model",
     "sanitize",
     "sample_posterior",

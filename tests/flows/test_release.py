@@ -56,7 +56,7 @@ def test_a_release_reaches_the_bucket_mlflow_and_prefect(tmp_path, bucket, prefe
     assert run["state_type"] == "COMPLETED"
     assert release.flow_run.endswith(run["id"])
     prefect.eventually(lambda: "track" in prefect.task_names(prefect_api, run))
-    stages = "ingest enforce-bounds select-model sanitize sample-posterior synthesize validate publish track"
+    stages = "ingest enforce-bounds check-rows select-model sanitize sample-posterior synthesize validate publish track"
     assert prefect.task_names(prefect_api, run) == stages.split()
 
 

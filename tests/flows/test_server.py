@@ -70,7 +70,7 @@ def test_commands_share_a_new_home_and_a_killed_one_leaves_no_server(tmp_path, h
     assert stat.S_IMODE(home.stat().st_mode) == 0o700
     with closing(sqlite3.connect(home / "prefect/prefect.db")) as database:
         assert database.execute("SELECT state_type, count(*) FROM task_run GROUP BY 1").fetchall() == [
-            ("COMPLETED", 18)
+            ("COMPLETED", 20)
         ]
 
     starter = "from flows.server import own_server\nwith own_server() as s: print(s.url, flush=True); input()"

@@ -18,7 +18,7 @@ def assert_refused(result, *words):
 
 @pytest.fixture
 def no_prefect(monkeypatch):
-    monkeypatch.setattr("flows.server.own_server", lambda **_: pytest.fail("Prefect's server was started"))
+    monkeypatch.setattr("flows.server.connected", lambda _: pytest.fail("Prefect's server was waited for"))
 
 
 @pytest.mark.usefixtures("no_prefect")
@@ -33,7 +33,7 @@ def no_prefect(monkeypatch):
         ({"publish": {"to": "ftp://127.0.0.1/releases"}}, ["s3://"]),
     ],
 )
-def test_a_bad_spec_is_refused_before_prefect_starts(tmp_path, changes, words):
+def test_a_bad_spec_is_refused_without_the_wait_for_prefect(tmp_path, changes, words):
     assert_refused(modips("release", write_survey(tmp_path, **changes)), *words)
 
 
