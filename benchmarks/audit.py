@@ -18,6 +18,8 @@ from modips_engine import synthesize
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.domain.axis import Floats
 
+_Rows = list[dict[str, Any]]
+
 EPSILON = 2.0
 _RISK = 0.005  # that either rate is outside its bound, so each result holds with 99% confidence
 
@@ -40,6 +42,12 @@ _CASES: dict[str, tuple[str, Any]] = {
     "logistic": ("x y", _LOGISTIC),
     "custom": ("visits", {"family": "custom", "load": "benchmarks.paper.procedures:Poisson", "grid": 2}),
 }
+_UNIT = {"column": "home", "max_rows": 4}
+_OF_UNITS: dict[str, tuple[int, dict[str, Any]]] = {  # the size of the unit that differs, and the further arguments
+    **{f"a household of {size}": (size, {"household": {"order": ["y"]}}) for size in (1, 3, 9)},
+    "a weighted unit of 9": (9, {}),
+}
+_SMALL_UNITS = 400  # enough to show through the noise, so that weighting is chosen
 _ROW, _OPPOSITE = {"x": -4.0, "y": False, "visits": 0}, {"x": 4.0, "y": True, "visits": 9}
 
 
@@ -87,11 +95,22 @@ def _bound(scores: Floats, thresholds: Floats) -> Floats:
 
 def audit(names: str, model: Any, neighbours: str, runs: int) -> float:
     """The rows are evenly split between two opposite kinds, so that one more of either tips the balance."""
-    columns, shared = {name: _COLUMNS[name] for name in names.split()}, [_ROW, _OPPOSITE] * 5
-    releases = []
-    for rows in ([*shared, _OPPOSITE], [*shared, _ROW] if neighbours == "replace" else shared):
+    shared = [_ROW, _OPPOSITE] * 5
+    return _between(shared, [_OPPOSITE], [_ROW], names, neighbours, runs, model=model)
+
+
+def audit_units(size: int, keys: Mapping[str, Any], neighbours: str, runs: int) -> float:
+    """A whole unit of like rows enters, or takes the place of one of another size and kind."""
+    shared = [row | {"home": index * 2 // 3} for index, row in enumerate([_ROW, _OPPOSITE] * (_SMALL_UNITS * 3 // 4))]
+    entering, leaving = [_OPPOSITE | {"home": -1}] * size, [_ROW | {"home": -1}] * (2 if size > 2 else 4)
+    return _between(shared, entering, leaving, "x y", neighbours, runs, unit=_UNIT, **keys)
+
+
+def _between(shared: _Rows, one: _Rows, other: _Rows, names: str, neighbours: str, runs: int, **keys: Any) -> float:
+    columns, releases = {name: _COLUMNS[name] for name in names.split()}, []
+    for rows in (shared + one, shared + other if neighbours == "replace" else shared):
         frame = pd.DataFrame(rows)
-        results = (synthesize(frame, columns, EPSILON, neighbours=neighbours, sets=1, model=model) for _ in range(runs))
+        results = (synthesize(frame, columns, EPSILON, neighbours=neighbours, sets=1, **keys) for _ in range(runs))
         releases.append([features(result.outcomes, result.sets) for result in results])
     return lower_bound(*releases)
 
@@ -100,12 +119,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=800, help="on each table")
     parser.add_argument("--neighbours", choices=["replace", "add_remove"], default="replace")
-    parser.add_argument("--only", choices=_CASES, action="append")
+    parser.add_argument("--only", choices=[*_CASES, *_OF_UNITS], action="append")
     arguments = parser.parse_args()
     print(f"Claimed: ε = {EPSILON}. Lower bounds at 99% confidence:")
     bounds = []
-    for name in arguments.only or _CASES:
-        bounds.append(audit(*_CASES[name], arguments.neighbours, arguments.runs // 2 * 2))
+    for name in arguments.only or [*_CASES, *_OF_UNITS]:
+        how = arguments.neighbours, arguments.runs // 2 * 2
+        bounds.append(audit(*_CASES[name], *how) if name in _CASES else audit_units(*_OF_UNITS[name], *how))
         print(f"{name:24} {bounds[-1]:.2f}", flush=True)
     sys.exit("A lower bound is above the claim." if max(bounds) > EPSILON else 0)
 

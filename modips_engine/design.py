@@ -6,6 +6,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from modips_engine.boundary.encoding.units import Order
 from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.weighting import SIZE
 from modips_engine.domain.columns import Column
 from modips_engine.domain.household import Household
 from modips_engine.domain.rules import Rule
@@ -17,6 +18,7 @@ from modips_engine.families.gaps import WithGaps, gap_columns
 from modips_engine.families.households.family import Households
 from modips_engine.families.latent_class.family import LatentClass
 from modips_engine.families.selection import Candidates, Selection
+from modips_engine.families.sizes import WithSizes
 from modips_engine.published.columns import Published
 from modips_engine.published.derived import Derived
 from modips_engine.settings import Settings
@@ -70,6 +72,8 @@ class Design(Settings):
             chosen = Candidates(self.candidates, self.selection)
         elif self.household:
             chosen = Households(self.household)
+        elif isinstance(chosen, LatentClass) and self.privacy.max_rows > 1 and SIZE not in self.columns:
+            chosen = WithSizes(chosen)
         takes_any_column = all(isinstance(family, LatentClass) for family in self.candidates)
         return WithGaps(chosen) if takes_any_column and gap_columns(self.target) else chosen
 

@@ -96,12 +96,39 @@ def any_spec(rng):
     return pd.DataFrame({name: values for name, (_, values) in made.items()}), keys
 
 
-def accepted(seed):
+def of_units(rng):
+    """Units of any sizes, which need not obey what the spec says of households."""
+    frame, keys = any_spec(rng)
+    columns, most = keys["columns"], one_of(rng, 2, 3, 6, 25)
+    sizes = one_of(rng, np.ones(len(frame), int), np.full(len(frame), 4), rng.geometric(0.4, len(frame)))
+    frame["id"], keys["unit"] = np.repeat(range(len(frame)), sizes)[: len(frame)], {"column": "id", "max_rows": most}
+    if rng.random() < 0.3:
+        return frame, keys
+    shared = [name for name in columns if rng.random() < 0.3]
+    own = [name for name in columns if name not in shared]
+    members = [
+        {"where": {name: condition(rng, column)}}
+        | one_of(rng, {"min": 1}, {"max": 1}, {"min": 1, "max": 1}, {"min": 2})
+        for name, column in columns.items()
+        if rng.random() < 0.25
+    ]
+    order = [one_of(rng, "", "-") + name for name in own if rng.random() < 0.5]
+    keys["household"] = {"columns": shared, "order": order, "members": members}
+    keys["rules"] += [
+        {"from_first": {name: one_of(rng, {"max": 0}, {"min": 1}, {"min": -3, "max": 3})}}
+        for name in own
+        if "min" in columns[name] and rng.random() < 0.2
+    ]
+    return frame, keys
+
+
+def accepted(seed, spec=any_spec):
     rng = np.random.default_rng(seed)
     while True:
-        frame, keys = any_spec(rng)
+        frame, keys = spec(rng)
         try:
-            Design(**{key: keys[key] for key in ("columns", "rules", "preserve")}, privacy={"epsilon": 1})
+            given = {key: keys.get(key) for key in ("columns", "rules", "preserve", "household")}
+            Design(**given, privacy={"epsilon": 1, "unit": keys.get("unit")})
         except ValueError as refusal:
             assert isinstance(refusal.errors()[0]["ctx"]["error"], InputError)
         else:
@@ -131,7 +158,7 @@ def assert_in_domain(found, keys):
         if order := rule.get("less") or rule.get("at_most"):
             small, large = (values for _, values in found[order].dropna().items())
             assert (small < large if "less" in rule else small <= large).all()
-        else:
+        elif "then" in rule:
             when, then = (meets(found[name], choice) for key in ("when", "then") for name, choice in rule[key].items())
             assert not (when & ~then).any()
 
@@ -143,6 +170,25 @@ def test_every_value_is_in_its_domain(seed):
     assert len(result.sets) == keys["sets"] and all(0 <= figure <= 1 for figure in result.utility.values())
     for found in result.sets:
         assert_in_domain(found, keys)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_so_it_is_with_units_and_every_household_is_whole(seed):
+    frame, keys = accepted(seed, of_units)
+    for found in synthesize(frame, **keys, seed=seed).sets:
+        assert_in_domain(found, keys)
+        if household := keys.get("household"):
+            homes = found.groupby("id")
+            assert found["id"].is_monotonic_increasing and list(homes.groups) == list(range(1, homes.ngroups + 1))
+            assert homes.size().max() <= keys["unit"]["max_rows"]
+            assert all(homes[name].nunique(dropna=False).max() == 1 for name in household["columns"])
+            for member in household["members"]:
+                [(name, choice)] = member["where"].items()
+                values = found[name].dt.date if keys["columns"][name]["type"] == "date" else found[name]
+                counts = meets(values.astype(object).where(found[name].notna()), choice).groupby(found["id"]).sum()
+                assert counts.between(member.get("min", 0), member.get("max", 99)).all()
+        else:
+            assert {name.removesuffix("_missing") for name in found} == set(keys["columns"])
 
 
 @pytest.mark.parametrize("seed", range(5))

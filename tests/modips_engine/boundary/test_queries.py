@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.encoding import encoder
 from modips_engine.boundary.privacy.guarantee import Privacy
+from modips_engine.boundary.privacy.noise import SecureNoise
 from modips_engine.boundary.queries import (
+    OF_ROWS,
     QUERIES,
     BlockDraws,
     CellLoss,
@@ -23,7 +26,10 @@ from modips_engine.boundary.queries import (
 from modips_engine.boundary.queries.formula import Formula, cell, column, evaluate, lookup
 from modips_engine.boundary.queries.losses import OwnTerms
 from modips_engine.boundary.rows import Confidential
+from modips_engine.boundary.weighting import FIRST, PLACE, PREVIOUS, SIZE, Weights
 from modips_engine.domain.table import Table
+from modips_engine.families.households.lanes import counting_axis, lane_weights
+from modips_engine.simulation import MemoryJournal
 from tests.support.counts import AXES, rows, slowly
 from tests.support.families import Case
 from tests.support.own_models import Unruly
@@ -82,6 +88,14 @@ def exact(query, table, seed=0):
     return query.answer(query.tally(Confidential(table), secrets.__next__), secrets.__next__)
 
 
+def assert_within(one, other, query, stated):
+    assert one.dtype == np.int64 and one.size == other.size == query.form.size
+    moves = np.abs(one - other).ravel().tolist()
+    assert sum(moves) <= stated.l1, "it moves too far"
+    assert sum(move**2 for move in moves) <= stated.l2_squared, "it moves too far"
+    assert max(moves) <= stated.each, "it moves too far"
+
+
 def hold_to_their_word(kind, definition, examples, shrink=lambda stated: stated):
     def check(data):
         design = CASE.design(neighbours=definition, unit=data.draw(st.sampled_from([None, UNIT])))
@@ -89,13 +103,62 @@ def hold_to_their_word(kind, definition, examples, shrink=lambda stated: stated)
         seed = data.draw(st.integers(0, 99))
         for query in EXAMPLES[kind]:
             one, other = (exact(query, table, seed) for table in tables)
-            assert one.dtype == np.int64 and one.size == other.size == query.form.size
-            moves, stated = np.abs(one - other).ravel().tolist(), shrink(query.sensitivity(design.privacy))
-            assert sum(moves) <= stated.l1, "it moves too far"
-            assert sum(move**2 for move in moves) <= stated.l2_squared, "it moves too far"
-            assert max(moves) <= stated.each, "it moves too far"
+            assert_within(one, other, query, shrink(query.sensitivity(design.privacy)))
 
     search(check, examples)
+
+
+@st.composite
+def any_weights(draw):
+    """The families' own, or any at all: below 0, above a whole row, and for classes that are out of order."""
+    classes = draw(st.integers(1, 3))
+    ends, first, others = (
+        draw(st.tuples(*[st.integers(*within)] * classes)) for within in [(-1, 5), *[(-99, 300)] * 2]
+    )
+    lanes = [replace(each, linked=("x", "region")) for each in lane_weights(UNIT["max_rows"], 2).values()]
+    return draw(st.sampled_from([*lanes, *[Weights(ends, first, others, ("x", "region"))] * 2]))
+
+
+def hold_for_households(kind, definition, examples):
+    """A whole household enters, or takes another's place. It can have any size, up to more than it may keep."""
+    design = CASE.design(neighbours=definition, unit=UNIT, household={"columns": ["y"], "order": ["region", "-score"]})
+    told = [counting_axis(SIZE, 3), counting_axis(PLACE, 3), replace(X, name=FIRST + "x")]
+    of_others = {
+        Counts: [Counts([*told, replace(REGION, name=PREVIOUS + "region")])],
+        Sums: [Sums({"gap": x - column(FIRST + "x"), "step": x - column(PREVIOUS + "x")}, told[:2])],
+    }
+
+    def check(data):
+        weights, custodians = data.draw(any_weights()), []
+        for frame in data.draw(neighbours(design)):
+            rows = Confidential(encoder.encode(frame, design.columns, design.privacy.unit, design.order))
+            custodians.append(Custodian.open(rows, design.privacy, MemoryJournal(), SecureNoise()).weighted(weights))
+        for query in EXAMPLES[kind] + of_others.get(kind, []):
+            one, other = (custodian._vault.exact(query) for custodian in custodians)
+            assert_within(one, other, query, query.sensitivity(custodians[0].privacy))
+
+    search(check, examples)
+
+
+@pytest.mark.parametrize("definition", ["add_remove", "replace"])
+@pytest.mark.parametrize("kind", OF_ROWS)
+def test_nor_does_a_weighted_answer_when_a_household_moves(kind, definition):
+    hold_for_households(kind, definition, 40)
+
+
+@pytest.mark.parametrize("definition", ["add_remove", "replace"])
+@pytest.mark.parametrize("kind", OF_ROWS)
+def test_a_reach_that_is_a_tenth_too_low_is_caught(monkeypatch, kind, definition):
+    true = Weights.reach
+    monkeypatch.setattr(Weights, "reach", lambda weights, most: max(true(weights, most) * 9 // 10, 1))
+    with pytest.raises(AssertionError, match="too far"):
+        hold_for_households(kind, definition, 400)
+
+
+def test_rows_that_are_told_of_another_household_are_caught(monkeypatch):
+    monkeypatch.setattr(Table, "places", property(lambda table: np.arange(len(table))[::-1] % 3))
+    with pytest.raises(AssertionError, match="too far"):
+        hold_for_households(Counts, "add_remove", 400)
 
 
 @pytest.mark.parametrize("definition", ["add_remove", "replace"])

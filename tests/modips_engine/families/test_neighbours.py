@@ -3,6 +3,7 @@
 import pytest
 from hypothesis import strategies as st
 
+from modips_engine.families import sizes
 from tests.support.broken import BROKEN
 from tests.support.families import CASES, Case
 from tests.support.replay import UNIT, check_neighbours, neighbours, search
@@ -34,6 +35,33 @@ def test_nothing_moves_by_more_than_was_paid_for(name, kind):
         check_neighbours(design, *data.draw(neighbours(design)), seed=data.draw(st.integers(0, 99)))
 
     search(check, 4 if name.startswith(("latent_class", "selection")) else 8)
+
+
+HOUSEHOLDS = Case(
+    "region y visits",
+    {"family": "latent_class"},
+    {
+        "household": {
+            "columns": ["y"],
+            "order": ["region", "-visits"],
+            "members": [{"where": {"region": "east"}, "max": 1}],
+        },
+        "rules": [{"when": {"region": "south"}, "from_first": {"visits": {"max": 0}}}],
+        "preserve": [["y", "visits"]],
+    },
+)
+
+
+@pytest.mark.parametrize(("kind", "delta"), [("add_remove", 1e-6), ("replace", 0)])
+@pytest.mark.parametrize("case", [HOUSEHOLDS, CASES["latent_class"]], ids=["whole", "weighted"])
+def test_nor_when_a_household_of_any_size_enters_or_is_replaced(monkeypatch, case, kind, delta):
+    monkeypatch.setattr(sizes, "best_weights", lambda ends, units, noise: sizes.capped(1, ends[-1]))
+
+    def check(data):
+        design = case.design(data.draw(st.sampled_from([10**5, 1])), delta, kind, UNIT, sets=1)
+        check_neighbours(design, *data.draw(neighbours(design)), seed=data.draw(st.integers(0, 99)))
+
+    search(check, 3)
 
 
 @pytest.mark.parametrize("name", BROKEN)

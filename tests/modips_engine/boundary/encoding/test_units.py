@@ -4,6 +4,7 @@ import pyarrow as pa
 import pytest
 
 from modips_engine.boundary.encoding.encoder import encode
+from modips_engine.boundary.encoding.units import Order
 from modips_engine.boundary.privacy.guarantee import Unit
 from modips_engine.domain.columns import Column
 from modips_engine.errors import InputError
@@ -58,3 +59,13 @@ def test_a_table_of_no_rows_has_no_units():
 def test_a_row_without_an_id_stops_the_run():
     with pytest.raises(InputError, match="'home' is the privacy unit"):
         kept([1, None], [1, 2])
+
+
+def test_a_household_keeps_its_first_members_in_order_and_all_take_what_the_first_has():
+    columns, unit = dict.fromkeys(["role", "age", "town"], COLUMNS["x"]), Unit(column="home", max_rows=3)
+    rows = [("b", 3, 5, 8), ("a", 1, 70, 1), ("b", 1, 40, 7), ("b", 3, 9, 8), ("b", 3, 2, 9), ("b", 3, 1, 7)]
+    for frame in (rows, rows[::-1]):
+        order = Order([("role", False), ("age", True)], ["town"])
+        table = encode(pd.DataFrame(frame, columns=["home", *columns]), columns, unit, order)
+        found = np.column_stack([table.places, *table.values.values()]).tolist()
+        assert found == [[0, 1, 70, 1], [0, 1, 40, 7], [1, 3, 9, 7], [2, 3, 5, 7]]
