@@ -19,7 +19,7 @@ from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.families.base import Progress
 from modips_io.ledger.fingerprint import same_rows
-from modips_io.references import IS_THE_SOURCE, PublicTable, copy_of_period, possible_copies
+from modips_io.references import PublicTable, is_a_copy, possible_copies
 from modips_io.sources import Source
 from modips_io.spec import Spec
 from modips_io.workers.pool import Job, Workers, each_of
@@ -63,7 +63,10 @@ def checked_source(
 
     `public` is a table that was given as public, and so must not be these rows.
     """
-    return sharded(workers, *_passed(workers, spec, source, progress, public), spec.privacy.unit, spec.order)
+    passed = _passed(workers, spec, source, progress)
+    if public is not None:
+        _refuse_copy(public, sharded(workers, *passed, None), None)
+    return sharded(workers, *passed, spec.privacy.unit, spec.order)
 
 
 def checked_periods(
@@ -72,7 +75,7 @@ def checked_periods(
     """The same for each period that has rows, from one reading. A period's shards are made when they are asked for."""
     period = spec.period
     assert period is not None
-    passed, _ = _passed(workers, spec.as_read, source, progress, public)
+    passed, kept = _passed(workers, spec.as_read, source, progress)
     counts = each_of(workers, lambda each: rows_by_period(period, each.table), [job for job, _ in passed])
 
     def rows(name: str, unit: Unit | None) -> Confidential:
@@ -83,12 +86,12 @@ def checked_periods(
     sizes = sum(counts, Counter[str]())
     if public is not None:  # before any period is released, as each would show what the table holds of the others
         for name, table in possible_copies(period, public, sizes):
-            _refuse_copy(table, rows(name, None), copy_of_period(name))
+            _refuse_copy(table, rows(name, None) if name else sharded(workers, passed, kept, None), name)
     return {name: partial(rows, name, spec.privacy.unit) for name in sizes}
 
 
 def _passed(
-    workers: Workers, spec: Spec, source: Source, progress: Progress, public: Table | None
+    workers: Workers, spec: Spec, source: Source, progress: Progress
 ) -> tuple[list[tuple[Job, int]], list[int]]:
     """The partitions with their checksums, and their sizes."""
     partitions = source.partitions(workers.slots)
@@ -104,15 +107,12 @@ def _passed(
     ]
     verdicts, checksums = zip(*each_of(workers, _verdict, read), strict=True)
     raise_faults(spec, source, verdicts)
-    passed, sizes = list(zip(read, checksums, strict=True)), [verdict.kept for verdict in verdicts]
-    if public is not None:
-        _refuse_copy(public, sharded(workers, passed, sizes, None), IS_THE_SOURCE)
-    return passed, sizes
+    return list(zip(read, checksums, strict=True)), [verdict.kept for verdict in verdicts]
 
 
-def _refuse_copy(public: Table, rows: Confidential, fault: str) -> None:
+def _refuse_copy(public: Table, rows: Confidential, period: str | None) -> None:
     if same_rows(list(public.values), Confidential(public), rows):
-        raise InputError(fault)
+        raise is_a_copy(period)
 
 
 def _checksum(partition: Partition) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from modips_engine.boundary.encoding.encoder import Encoder
+from modips_engine.domain.columns import Column
 from modips_engine.domain.decoding import to_frame
 from modips_engine.domain.spelling import locate
 from modips_engine.domain.table import Table
@@ -30,7 +31,7 @@ from modips_io.spec.periods import Period
 from modips_io.spec.source import SourceSettings
 from modips_io.workers.splitting import rows_by_period
 
-IS_THE_SOURCE = (
+_IS_THE_SOURCE = (
     "reference: is the confidential source, or a copy of its rows. A reference gets no noise, so it must already be "
     "public. Give another table, or `previous`. Nothing was spent."
 )
@@ -40,7 +41,7 @@ IS_THE_SOURCE = (
 class PublicTable:
     reference: Reference
     sha256: str
-    as_source: Table = field(repr=False)  # its rows as they would be coded, were it the source
+    as_source: Table = field(repr=False)  # the columns that are used and the period's, coded as a source's are
 
 
 def read_public_table(spec: Spec) -> PublicTable:
@@ -52,22 +53,31 @@ def read_public_table(spec: Spec) -> PublicTable:
     except InputError as error:
         raise InputError(*(f"reference: {fault.replace('source.', '')}" for fault in error.faults)) from None
     if _places(source.files) & _places(find_files(spec.source.path) if spec.source.path else ()):
-        raise InputError(IS_THE_SOURCE)
-    encoder, digest = Encoder(source.request.columns), hashlib.sha256()
+        raise is_a_copy(None)
+    reference = _reference(spec, [pa.table(batch.cells).to_pandas() for batch in batches], synthetic=False)
+    used = {name: column for name, column in source.request.columns.items() if name not in reference.left_out}
+    if spec.period and (own := used.get(spec.period.column)):  # a row stays, though it is in no period
+        used[spec.period.column] = Column.model_validate(
+            dict(own) | {"missing": own.missing or "", "unknown": "missing"}
+        )
+    encoder, digest = Encoder(used), hashlib.sha256()
     for batch in batches:
         encoder.add(batch.cells, batch.notations)
     for file in source.files:
         with file.open() as content:
             for block in iter(lambda: content.read(2**20), b""):
                 digest.update(block)
-    frames = [pa.table(batch.cells).to_pandas() for batch in batches]
-    return PublicTable(_reference(spec, frames, synthetic=False), digest.hexdigest(), encoder.rows()[0])
+    return PublicTable(reference, digest.hexdigest(), encoder.rows()[0])
 
 
-def possible_copies(period: Period, public: Table, sizes: Mapping[str, int]) -> Iterator[tuple[str, Table]]:
-    """The table, or its own part of a period, for each period of the source that has just as many rows."""
+def possible_copies(period: Period, public: Table, sizes: Mapping[str, int]) -> Iterator[tuple[str | None, Table]]:
+    """Parts of the table that could be a period of the source, by their size, or, under None, the whole source."""
     others = Table({name: values for name, values in public.values.items() if name != period.column})
-    own = rows_by_period(period, public) if period.column in public.values else Counter[str]()
+    dated = public.take(period.places(public[period.column])) if period.column in public.values else None
+    own = rows_by_period(period, dated) if dated else Counter[str]()
+    yield None, others
+    if dated and len(dated) < len(public):
+        yield None, Table({name: dated[name] for name in others.values})
     for name in (name for name in sizes if name >= (period.start or "")):
         if sizes[name] == len(others):
             yield name, others
@@ -75,8 +85,9 @@ def possible_copies(period: Period, public: Table, sizes: Mapping[str, int]) -> 
             yield name, others.take(period.holds(name, public[period.column]))
 
 
-def copy_of_period(name: str) -> str:
-    return f"{IS_THE_SOURCE} If the rows of period {name} are public, leave it out with `period.first` or `values`."
+def is_a_copy(period: str | None) -> InputError:
+    remedy = f" If the rows of period {period} are public, leave it out with `period.first` or `values`."
+    return InputError(_IS_THE_SOURCE + remedy * bool(period))
 
 
 def reference_for(spec: Spec, run: Run, table: PublicTable | None) -> tuple[Reference | None, list[str]]:

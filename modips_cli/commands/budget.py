@@ -70,7 +70,7 @@ def show(
         ]
         _show_table(("Release", "Name", "ε", "δ", "Status", "Run by"), rows)
         if periods := standings[0].periods:
-            out.print(f"\nIt has {periods}. The dearest {periods.max_periods} count, with the releases that have none.")
+            out.print(f"\nIt has {periods}. Of its periods, {periods.counted}, with the releases that have none.")
             spent = _by_period(standings[0]).items()
             _show_table(
                 ("Period", "Releases", "Spent ε"), [(name, its.releases, plain(its.spent)) for name, its in spent]
@@ -104,8 +104,8 @@ def set_cap(
             population, _number("--epsilon", epsilon), _number("--delta", delta), reason, max_periods
         )
     out.print(f"The cap of '{population}' is now {standing.cap}, of which ε = {plain(standing.remaining)} remains.")
-    if max_periods:
-        out.print(f"Its {max_periods} dearest periods now count. Give its specs `max_periods: {max_periods}` too.")
+    if max_periods and standing.periods:
+        out.print(f"Of its periods, {standing.periods.counted}. Give its specs `max_periods: {max_periods}` too.")
 
 
 @app.command()

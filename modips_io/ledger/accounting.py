@@ -47,6 +47,10 @@ class Periods:
     def __str__(self) -> str:
         return f"a period for each {self.every or 'value'} of '{self.column}'"
 
+    @property
+    def counted(self) -> str:
+        return "the dearest counts" if self.max_periods == 1 else f"the {self.max_periods:,} dearest count"
+
     def splits_as(self, other: "Periods") -> bool:
         return (self.column, self.every) == (other.column, other.every)
 

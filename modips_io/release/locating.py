@@ -9,13 +9,19 @@ from modips_io.release.manifest import MANIFEST
 from modips_io.store import Denied, KeysRefused, Readable, open_for_reading, text_field
 
 
-def locate(location: str | os.PathLike[str]) -> tuple[Readable, bytes]:
-    """The release's folder and its manifest. A folder above it stands for the latest release, of the last period."""
+def folder_at(location: str | os.PathLike[str]) -> Readable:
+    """A file that says what a folder holds stands for that folder."""
     place = os.fspath(location)
     head, _, last = place.replace(os.sep, "/").rpartition("/")
     store = open_for_reading((head or ".") if last in (MANIFEST, LATEST, PERIODS) else place)
     if Path(store.location).is_file():
         raise InputError(f"There is no release at {store.location}: it is a file. Give the release's folder.")
+    return store
+
+
+def locate(location: str | os.PathLike[str]) -> tuple[Readable, bytes]:
+    """The release's folder and its manifest. A folder above it stands for the latest release, of the last period."""
+    store = folder_at(location)
     denials: list[Denied] = []
 
     def read(key: str) -> bytes | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from modips_engine.errors import InputError, OutputError, ServiceError
 from modips_io.release.layout import LATEST, PERIODS
-from modips_io.release.locating import locate, periods_of
+from modips_io.release.locating import folder_at, locate, periods_of
 from modips_io.release.manifest import MANIFEST, Manifest
 from modips_io.store import Denied, Readable, open_for_reading
 
@@ -45,7 +45,7 @@ def verify(location: str | os.PathLike[str], on_unlisted: Callable[[], None] = l
 
 def verify_all(location: str, on_unlisted: Callable[[], None]) -> tuple[list[str], list[str]]:
     """The periods of a series, and the differences in the latest release of each. Any other place has no periods."""
-    store, periods = open_for_reading(location), []
+    store, periods = folder_at(location), []
     with suppress(Denied):  # keys of another store are refused for a file that is only absent
         periods = periods_of(store)
     if not periods:

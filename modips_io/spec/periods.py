@@ -96,6 +96,10 @@ class Period(Settings):
         low, high = self.span(name)
         return (low <= values) & (values <= high)
 
+    def places(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which of the values that `reader` gave lie in any period."""
+        return ~np.isnan(values) if self.every else values < len(self.names)
+
     def earlier(self, one: str, other: str) -> bool:
         """Values that are no longer listed come before those that are."""
         if self.every:

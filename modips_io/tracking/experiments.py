@@ -91,7 +91,7 @@ def _description(history: History, population: str, experiment_id: str) -> str:
     standing = history.standing(population)
     summary = f"Spent ε = {plain(standing.spent)} of the cap ({standing.cap})." if standing else "Nothing is spent."
     if standing and standing.periods:
-        summary += f" Of its periods, the dearest {standing.periods.max_periods} count."
+        summary += f" Of its periods, {standing.periods.counted}."
     changes = [
         f"- {entry.at:%Y-%m-%d}: {literal(entry.body['by'])} set the cap to {Standing.from_terms(entry.body).cap}: "
         + literal(entry.body["reason"][:200])

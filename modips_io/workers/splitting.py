@@ -14,7 +14,7 @@ def rows_by_period(period: Period, table: Table) -> Counter[str]:
     """Exact counts. A row with a missing date is in no period."""
     values = table[period.column]
     counts: Counter[str] = Counter()
-    for value, count in zip(*np.unique(values[~np.isnan(values)], return_counts=True), strict=True):
+    for value, count in zip(*np.unique(values[period.places(values)], return_counts=True), strict=True):
         counts[period.name_at(float(value))] += int(count)
     return counts
 

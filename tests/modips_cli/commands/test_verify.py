@@ -15,6 +15,7 @@ def release(tmp_path):
 def test_a_sound_release_verifies(release):
     (release / ".DS_Store").touch()
     assert modips("verify", release, "--json").json == {"verified": True, "differences": []}
+    assert modips("verify", release / "manifest.json").code == 0
 
 
 def test_every_difference_is_named(release):
