@@ -10,7 +10,7 @@ from modips_engine.assessment import Assessment
 from modips_engine.domain.axis import Floats
 from modips_engine.domain.columns import Level
 from modips_engine.inference.combining import NO_INTERVAL
-from modips_engine.inference.factors import COMPARISONS, Cells, Domain, Factor, Number
+from modips_engine.inference.factors import COMPARISONS, Cells, Computed, Domain, Factor, Number
 from modips_engine.inference.model_error import Combiner
 from modips_engine.inference.noisy_counts import TableNoise, margin_deviation
 from modips_engine.inference.questions import Mean, Quantile, Question, Regression, Scope
@@ -54,8 +54,11 @@ class Support:
 def combiner_for(question: Question, scope: Scope, support: Support) -> Combiner:
     """The release's rule, with less for the model's error where the model was made to keep what is asked."""
     whole, names = Combiner(support.draws, support.assessment.factors), scope.names(question)
-    if scope.households or scope.spans_members(question):
+    if scope.ties_members(question):
         return whole
+    whole, of_size = whole.of_people(), [isinstance(name, Computed) for name in names]
+    if scope.households or any(of_size):  # households are counted by size, as a preserved table is
+        return whole.times(support.preserved_part) if scope.households and all(of_size) else whole
     if not all(_within_bins(each, support.domain) for each in (*question.factors, *scope.by, *scope.where)):
         return whole
     if "latent_class" not in support.families or _regresses_outcome(question, support):

@@ -36,6 +36,7 @@ _SHRINKAGE = 2.7  # a tight relation loses a part of itself: so many times the d
 _STRAY_ROWS = 3.2  # a small cell gains or loses a few rows whatever its size: so many times the ratio
 _OVERALL = 0.35  # of a mean's variance remains over all rows, since each column is measured by itself
 _PULL = 1.5  # likewise
+_MEMBERS = 4  # the distances are of people's tables: a share that ties members together has so many times the variance
 _PURE = 2.5  # pure DP buys fewer tables, so the same mean distance hides more errors that are large
 
 
@@ -48,6 +49,7 @@ class Factors:
     floor: float = 0.0
     overall: float = 1.0  # the part of it that remains in a column's mean over all rows, which no relation bears on
     pull: float = 0.0  # the relative error in the log odds by which a group's share differs from that of all rows
+    people: float = 1.0  # with households, the part that remains where nothing ties members to each other
 
     def variance(self, within: Values, squares: Values, whole: Values = 1.0) -> Values:
         return as_values(self.scale * within + self.relative**2 * squares + (self.floor * whole) ** 2)
@@ -72,7 +74,9 @@ class Distance:
         return max(self.value**2 - self.noise**2, 0) / self.sampling**2
 
 
-def factors_from(distances: Mapping[int, Distance], rows: int, tails: float, pure: bool) -> dict[str, Factors]:
+def factors_from(
+    distances: Mapping[int, Distance], rows: int, tails: float, pure: bool, households: bool = False
+) -> dict[str, Factors]:
     """From the distances of the tables of 1, 2 and 3 columns, and the sets' `tail_weight`.
 
     Shares follow the two-way distance. Means and coefficients add up many cells, and follow the three-way one too.
@@ -92,6 +96,9 @@ def factors_from(distances: Mapping[int, Distance], rows: int, tails: float, pur
         "mean": Factors(_MEAN_SCALE * sums + _MEAN_TAILS * tails * (1 + sums), overall=_OVERALL),
         "coefficient": Factors(_COEFFICIENT_SCALE * sums + _COEFFICIENT_TAILS * tails * (1 + sums), shrinkage),
     }
+    if households:  # its rows are weighted by their household's size, so even a column's mean rests on a relation
+        factors["share"] = replace(factors["share"].times(_MEMBERS), people=1 / _MEMBERS)
+        factors["mean"] = replace(factors["mean"], overall=1.0)
     return {kind: each.times(_PURE if pure else 1) for kind, each in factors.items()}
 
 
@@ -163,6 +170,10 @@ class Combiner:
     def times(self, part: float) -> "Combiner":
         """The rule for estimates in which only a part of the model's variance remains."""
         return replace(self, factors=self.factors and {kind: each.times(part) for kind, each in self.factors.items()})
+
+    def of_people(self) -> "Combiner":
+        """The rule for estimates that do not depend on who lives with whom."""
+        return replace(self, factors=self.factors and {kind: f.times(f.people) for kind, f in self.factors.items()})
 
     def _of(self, kind: Kind) -> Factors | None:
         if kind not in KINDS:

@@ -100,9 +100,9 @@ class Scope:
         names = self.names(question)
         return {each for name in names for each in (name.sources if isinstance(name, Computed) else [name])}
 
-    def spans_members(self, question: Question) -> bool:
-        """Whether the answer depends on who lives with whom."""
-        return any(isinstance(name, Computed) for name in self.names(question))
+    def ties_members(self, question: Question) -> bool:
+        """Whether the answer depends on who lives with whom, beyond how many they are."""
+        return any(isinstance(name, Computed) and name.sources for name in self.names(question))
 
 
 @dataclass(frozen=True)

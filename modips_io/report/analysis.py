@@ -72,7 +72,8 @@ def _worth(manifest: Manifest) -> int | None:
     """About how many real rows would give shares as precisely, to two digits. The sets' spread is left out."""
     if "share" not in manifest.combining.factors:
         return None
-    rows = max(manifest.rows / (1 + manifest.combining.factors["share"].scale), 1)
+    factors = manifest.combining.factors["share"]
+    rows = max(manifest.rows / (1 + factors.scale * factors.people), 1)
     return int(round(rows, 1 - int(math.log10(rows))))
 
 

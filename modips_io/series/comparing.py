@@ -14,9 +14,8 @@ from modips_engine.inference.change import Trend, trend
 from modips_engine.inference.factors import Domain
 from modips_engine.inference.questions import Request, Scope
 from modips_io.release.loading import Release, answers_of, domain_of, load_release, support_of
-from modips_io.release.locating import periods_of
+from modips_io.release.locating import folder_at, periods_of
 from modips_io.release.manifest import Manifest
-from modips_io.store import open_for_reading
 
 _LEANS = (
     "A period's model started from an earlier period's release. What it did not measure anew stays as it was, so a "
@@ -35,7 +34,7 @@ class Comparison:
 
 def load_series(location: str, only: Sequence[str] = ()) -> dict[str, Release]:
     """The latest release of each period, or of `only` those, in that order. Empty if the folder is no series."""
-    store = open_for_reading(location)
+    store = folder_at(location)
     periods = periods_of(store)
     if periods and (unknown := [name for name in only if name not in periods]):
         some = periods if len(periods) <= 12 else [*periods[:3], "...", *periods[-3:]]

@@ -8,10 +8,11 @@ import pytest
 import statsmodels.formula.api as smf
 
 from modips_engine import combine, pool
+from modips_engine.inference.model_error import Distance, factors_from
 from modips_io import load_release
 from tests.support.cli import modips
 from tests.support.household_sets import HOUSEHOLD, members
-from tests.support.releases import published_release
+from tests.support.releases import ASSESSMENT, published_release
 
 SETS = [members(seed) for seed in range(3)]
 
@@ -123,6 +124,20 @@ def test_the_members_of_one_household_give_no_interval(tmp_path):
     for question in (["--quantile", "age:0.5"], ["--mean", "age"]):
         [figure] = figures_of(release, *question, "--where", "size == 4")
         assert figure["estimate"] > 0 and figure["low"] is None
+
+
+def test_a_share_that_ties_members_gets_the_whole_allowance_and_sizes_the_least(tmp_path):
+    factors = factors_from({2: Distance(0.03, 0, 0.01)}, 10**9, 0, False, households=True)
+    release = published_release(tmp_path, SETS, assessment=replace(ASSESSMENT, factors=factors), **HOUSEHOLD)
+    plain = published_release(tmp_path / "plain", SETS[:1] * 3, **HOUSEHOLD)
+
+    def part(*question):
+        [figure], [alone] = (figures_of(each, *question) for each in (release, plain))
+        return figure["model_variance"] / alone["standard_error"] ** 2 / factors["share"].scale
+
+    assert part("--households", "--share", "count(age < 18) > 0") == pytest.approx(1, rel=0.15)
+    assert part("--share", "age < 50") == pytest.approx(1 / 4, rel=0.15)
+    assert part("--households", "--share", "size > 2") == pytest.approx(1 / 16, rel=0.15)
 
 
 def test_with_nothing_asked_it_describes_people_or_households(release):
