@@ -20,7 +20,7 @@ from modips_engine.domain.decoding import to_frame
 from modips_engine.errors import InputError
 from modips_engine.families.base import unwatched
 from modips_engine.inference.combining import Pooled
-from modips_engine.inference.model_error import Combiner, Factors, Kind
+from modips_engine.inference.model_error import Combiner, Factors, Kind, column_means
 from modips_engine.raking import raked, unmet_totals
 from modips_engine.reference import Reference, reference_faults
 from modips_engine.simulation import MemoryJournal, SeededNoise
@@ -44,10 +44,11 @@ class Synthesis:
     yardsticks: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # for `utility`
     factors: dict[str, Factors] = field(default_factory=dict, repr=False)  # for the model's error, by kind
     warnings: list[str] = field(default_factory=list)
+    _means: list[list[float]] = field(default_factory=list, repr=False)  # of each set's numbers
 
     def combine(self, estimates: ArrayLike, variances: ArrayLike, kind: Kind = "mean") -> Pooled:
         """As `modips_engine.combine`, with a variance that also allows for the model's error in these sets."""
-        return Combiner(self.nested, self.factors).combine(estimates, variances, kind)
+        return Combiner(self.nested, self.factors).combine_unnamed(estimates, variances, kind, lambda: self._means)
 
     def pool(self, fit: Callable[[pd.DataFrame], Any]) -> Pooled:
         """Fit a model to each set, and combine the coefficients."""
@@ -116,6 +117,7 @@ def synthesize(
         yardsticks=assessment.yardsticks,
         factors=assessment.factors,
         warnings=warnings,
+        _means=[column_means(table, design.columns) for table in tables],
     )
 
 

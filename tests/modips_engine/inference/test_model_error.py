@@ -64,3 +64,6 @@ def test_intervals_hold_where_the_model_is_wrong():
     paper, allowing = combine(shares, variances).interval(), result.combine(shares, variances, kind="mean").interval()
     covered = [np.mean((low <= truth) & (truth <= high)) for low, high in (paper, allowing)]
     assert covered[0] < 0.6 and covered[1] > 0.8
+    means = np.array([[each.a.mean(), each.a[1:].mean()] for each in result.sets])
+    own, other = result.combine(means, np.ones_like(means)).model_variance
+    assert own == pytest.approx(result.factors["mean"].overall * other) and own < other
