@@ -11,7 +11,7 @@ from modips_engine.assessment import Assessment
 from modips_engine.boundary.counting import Integers
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.journal import Journal, Outcome
-from modips_engine.boundary.privacy.noise import Noise, SecureNoise
+from modips_engine.boundary.privacy.noise import Noise
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.table import Table
@@ -37,7 +37,7 @@ class Accounts:
 
 def open_accounts(design: Design, rows: Confidential, journal: Journal, noise: Noise | None = None) -> Accounts:
     """An earlier version left less for the figures. A release whose sets it committed goes on with what is left."""
-    whole = Custodian.open(rows, design.privacy, journal, noise or SecureNoise())
+    whole = Custodian.open(rows, design.privacy, journal, noise or Noise())
     share = _UTILITY_SHARE["pure" if design.privacy.pure else "zcdp"]
     others = [outcome for outcome in journal.outcomes() if not outcome.key.startswith(f"{_UTILITY_PART}/")]
     left = 1 - sum(outcome.cost for outcome in others) / whole.budget

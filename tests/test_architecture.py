@@ -21,6 +21,9 @@ def listed(heading):
     return set(re.findall(r"`([\w/]+\.py)`", PAGE.split(f"# {heading}\n")[1].split("\n#")[0]))
 
 
+ENGINE = listed("The engine") | listed("Units")
+
+
 def files(folder):
     """Those with more than a docstring."""
     found = (path for path in (ROOT / folder).rglob("*.py") if len(path.read_bytes().splitlines()) > 1)
@@ -28,7 +31,7 @@ def files(folder):
 
 
 def test_the_lists_match_the_source():
-    assert listed("The engine") == files("modips_engine/boundary") | DOMAIN
+    assert files("modips_engine/boundary") | DOMAIN == ENGINE
     assert listed("The readers") == files("modips_io/sources") - {"modips_io/sources/__init__.py"}
     unlisted = {f"modips_io/ledger/{name}.py" for name in ("__init__", "cautions", "outlook", "migrations/env")}
     assert listed("The ledger") == files("modips_io/ledger") - unlisted
@@ -38,7 +41,7 @@ def test_the_lists_match_the_source():
 
 def test_the_engines_part_imports_only_what_the_page_says():
     graph = grimp.build_graph("modips_engine", cache_dir=None)
-    own = {path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in listed("The engine")}
+    own = {path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in ENGINE}
     beyond = {module for each in own for module in graph.find_modules_directly_imported_by(each)} - own
     public = {f"modips_engine.{name}" for name in ("errors", "settings", "domain.columns", "domain.axis_uses")}
     assert {module for module in beyond if ".clerical." not in module} == public
@@ -62,6 +65,6 @@ def test_lint_fails_on_an_import_across_the_boundary(tmp_path, file, module, con
     assert done.returncode == 1 and re.search(f"{contract}.* BROKEN", done.stdout)
 
 
-def test_the_engines_part_is_at_most_2000_lines():
-    paths = {*(ROOT / "modips_engine/boundary").rglob("*.py"), *(ROOT / path for path in DOMAIN)}
-    assert sum(len(path.read_bytes().splitlines()) for path in paths) <= 2000
+@pytest.mark.parametrize(("heading", "most"), [("The engine", 2000), ("Units", 200)])
+def test_the_engines_part_is_short_enough_to_read(heading, most):
+    assert sum(len((ROOT / path).read_bytes().splitlines()) for path in listed(heading)) <= most

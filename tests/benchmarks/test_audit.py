@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.audit import features, lower_bound
 from modips_engine.boundary.encoding.encoder import encode
-from modips_engine.boundary.privacy.noise import SecureNoise
+from modips_engine.boundary.privacy.noise import Noise
 from modips_engine.boundary.rows import Confidential
 from modips_engine.families.base import unwatched
 from modips_engine.simulation import MemoryJournal
@@ -22,7 +22,7 @@ def audited(subject, runs):
         data = Confidential(encode(frame, design.columns))
         for _ in range(runs):
             journal = MemoryJournal()
-            custodian = subject.custodian.open(data, design.privacy, journal, SecureNoise())
+            custodian = subject.custodian.open(data, design.privacy, journal, Noise())
             sanitized = design.model.sanitize(design.target, custodian)
             sets = [draw.sample(sanitized.rows, rng).values for draw in sanitized.posterior(rng, unwatched)]
             found.append(features(journal.outcomes(), sets))

@@ -53,9 +53,6 @@ class Noise:
         return noisy
 
 
-SecureNoise = Noise
-
-
 @lru_cache(maxsize=64)
 def _sampler(mechanism: str, scale: float) -> Any:
     """A measurement on integer vectors. It holds no random state. OpenDP's prelude would take seconds to import."""

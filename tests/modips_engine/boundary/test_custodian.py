@@ -8,7 +8,7 @@ import pytest
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.privacy.guarantee import Privacy
 from modips_engine.boundary.privacy.journal import Outcome
-from modips_engine.boundary.privacy.noise import SecureNoise
+from modips_engine.boundary.privacy.noise import Noise
 from modips_engine.boundary.queries import Counts, Gaps, Loss, Sums
 from modips_engine.boundary.queries.formula import column
 from modips_engine.boundary.rows import Confidential
@@ -24,7 +24,7 @@ COUNTS, HALF = Counts([AXIS]), Fraction(1, 2)
 
 
 def opened(journal=None, rows=ROWS, **privacy):
-    return Custodian.open(rows, Privacy(**{"epsilon": 0.3} | privacy), journal or MemoryJournal(), SecureNoise())
+    return Custodian.open(rows, Privacy(**{"epsilon": 0.3} | privacy), journal or MemoryJournal(), Noise())
 
 
 def count(custodian, key, share, query=COUNTS, **options):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from modips_engine.boundary.custodian import Custodian
 from modips_engine.boundary.encoding import encoder
 from modips_engine.boundary.privacy.guarantee import Privacy
-from modips_engine.boundary.privacy.noise import SecureNoise
+from modips_engine.boundary.privacy.noise import Noise
 from modips_engine.boundary.queries import (
     OF_ROWS,
     QUERIES,
@@ -132,7 +132,7 @@ def hold_for_households(kind, definition, examples):
         weights, custodians = data.draw(any_weights()), []
         for frame in data.draw(neighbours(design)):
             rows = Confidential(encoder.encode(frame, design.columns, design.privacy.unit, design.order))
-            custodians.append(Custodian.open(rows, design.privacy, MemoryJournal(), SecureNoise()).weighted(weights))
+            custodians.append(Custodian.open(rows, design.privacy, MemoryJournal(), Noise()).weighted(weights))
         for query in EXAMPLES[kind] + of_others.get(kind, []):
             one, other = (custodian._vault.exact(query) for custodian in custodians)
             assert_within(one, other, query, query.sensitivity(custodians[0].privacy))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from modips_engine.boundary.privacy.noise import SecureNoise
+from modips_engine.boundary.privacy.noise import Noise
 from modips_engine.simulation import SeededNoise
 
 SCALE = 4.0
@@ -37,7 +37,7 @@ def p_value(drawn, law):
 
 @pytest.fixture(params=["secure", "seeded"])
 def noise(request):
-    return SecureNoise() if request.param == "secure" else SeededNoise(np.random.default_rng(0))
+    return Noise() if request.param == "secure" else SeededNoise(np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
@@ -79,4 +79,4 @@ def test_truncation_is_quick_and_uniform_where_the_scale_dwarfs_the_range(noise)
 
 
 def test_secret_randomness_is_never_repeated():
-    assert len({SecureNoise().secret_generator().integers(2**62) for _ in range(10)}) == 10
+    assert len({Noise().secret_generator().integers(2**62) for _ in range(10)}) == 10
