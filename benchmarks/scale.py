@@ -1,12 +1,10 @@
-"""The time and memory of whole releases of a spec's table, resampled to many rows, and the command's start-up time.
+"""The time and memory of whole releases of a spec's table, resampled to many rows.
 
-python -m benchmarks.scale rows SPEC [--rows 1000000 10000000] [--formats parquet csv] [--dask local]
-python -m benchmarks.scale start SPEC
+python -m benchmarks.scale SPEC [--rows 1000000 10000000] [--formats parquet csv] [--dask local]
 """
 
 import argparse
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -95,28 +93,8 @@ def many_rows(spec_path: Path, sizes: list[int], formats: list[str], dask: str |
             print(f"{sizes[-1] / sizes[0]:g} times the rows: {last.wall / first.wall:.1f} times the wall time")
 
 
-def start_up(spec_path: Path, runs: int = 7) -> None:
-    """The commands take turns, after one round that is not counted."""
-    commands = {
-        "import pandas, scipy.stats": [sys.executable, "-c", "import pandas, scipy.stats"],
-        "modips --help": [MODIPS, "--help"],
-        "modips plan": [MODIPS, "plan", spec_path],
-    }
-
-    def seconds(command: list[str | Path]) -> float:
-        start = time.perf_counter()
-        subprocess.run(command, check=True, capture_output=True)
-        return time.perf_counter() - start
-
-    rounds = [[seconds(command) for command in commands.values()] for _ in range(runs + 1)]
-    medians = [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
-    for name, median in zip(commands, medians, strict=True):
-        print(f"{name:28} {median:.2f} s, ratio {median / medians[0]:.2f}")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("case", choices=["rows", "start"])
     parser.add_argument("spec", type=Path)
     parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 10_000_000])
     parser.add_argument("--formats", nargs="+", choices=["parquet", "csv"], default=["parquet", "csv"])
@@ -126,10 +104,7 @@ def main() -> None:
         os.environ.pop(name, None)
     with tempfile.TemporaryDirectory(prefix="modips-scale-") as scratch:
         os.environ["MODIPS_HOME"] = str(Path(scratch, "home"))
-        if options.case == "start":
-            start_up(options.spec)
-        else:
-            many_rows(options.spec, options.rows, options.formats, options.dask, Path(scratch))
+        many_rows(options.spec, options.rows, options.formats, options.dask, Path(scratch))
 
 
 if __name__ == "__main__":

@@ -10,16 +10,16 @@ import os
 import socket
 import sys
 import threading
-import time
+import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+from uuid import UUID
 
 from filelock import FileLock
 
 from flows.server_database import NAME, bring_up_to_date, may_have_automations
 from flows.server_routes import defer_routes
-
-_SECONDS_TO_SETTLE = 0.3  # for events that were received to reach the recorder
 
 
 def main(scheduler: bool, ports: list[int]) -> None:
@@ -30,7 +30,6 @@ def main(scheduler: bool, ports: list[int]) -> None:
         os.read(sys.stdin.fileno(), 1)
         if in_use.acquire(blocking=False):
             os._exit(0)
-        time.sleep(_SECONDS_TO_SETTLE)
         server.should_exit = True
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
@@ -44,17 +43,16 @@ def main(scheduler: bool, ports: list[int]) -> None:
 
     import uvicorn
     from prefect.server.api.server import create_app
-    from sqlalchemy.orm import configure_mappers
 
-    config = uvicorn.Config(create_app(), log_level="warning", access_log=False, timeout_graceful_shutdown=5)
-    server = uvicorn.Server(config)
+    app = create_app()
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=5))
 
     async def run() -> None:
         with in_use:
             with FileLock(folder / "migration.lock"):
                 await bring_up_to_date(folder / NAME)
             print(port, flush=True)
-            configure_mappers()  # or the first request would
+            await _warm_up(app, address)
             gc.freeze()
             gc.enable()
             await server.serve([listener])
@@ -68,6 +66,12 @@ def _make_temporary(database: Path) -> None:
     # Not an argument of `create_app`: Prefect's services call that too, and would make a second app, with a UI.
     os.environ["PREFECT__SERVER_EPHEMERAL"] = "1"
     os.environ["PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED"] = str(may_have_automations(database))
+    from pydantic import BaseModel
+
+    BaseModel.model_config["defer_build"] = True
+    warnings.filterwarnings(
+        "ignore", "The 'alias' attribute"
+    )  # FastAPI silences it only where it builds a model itself
     defer_routes()
 
 
@@ -76,6 +80,18 @@ def _listen(ports: list[int]) -> socket.socket:
         with suppress(OSError):
             return socket.create_server(("127.0.0.1", port))
     return socket.create_server(("127.0.0.1", ports[-1]))
+
+
+async def _warm_up(app: Any, address: str) -> None:
+    """Builds the mappers, and the routes that begin a run, while the command is busy importing. No request is valid."""
+    import httpx
+    from sqlalchemy.orm import configure_mappers
+
+    configure_mappers()
+    user, _, password = os.environ["PREFECT_API_AUTH_STRING"].partition(":")
+    async with httpx.AsyncClient(transport=httpx.ASGITransport(app), auth=(user, password), trust_env=False) as client:
+        for path in ("flows/", "flow_runs/", f"flow_runs/{UUID(int=0)}/set_state"):
+            await client.post(f"{address}/api/{path}", json={})
 
 
 if __name__ == "__main__":

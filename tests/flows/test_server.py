@@ -1,5 +1,6 @@
 """The servers that commands start for themselves."""
 
+import os
 import re
 import socket
 import sqlite3
@@ -16,7 +17,8 @@ import pytest
 
 from flows.server import own_server
 from modips_engine.errors import ServiceError
-from tests.support.cli import modips_process, plant_namesakes
+from tests.support.cli import EXECUTABLE, modips_process, plant_namesakes
+from tests.support.postgres import free_port
 from tests.support.prefect import eventually, listens, post
 from tests.support.survey import spent, write_survey
 
@@ -79,3 +81,26 @@ def test_commands_share_a_new_home_and_a_killed_one_leaves_no_server(tmp_path, h
         assert listens(url)
         parent.kill()
     eventually(lambda: not listens(url))
+
+
+@pytest.mark.services
+def test_a_release_is_tracked_by_a_process_that_stands_by_and_a_reuse_loads_no_suite_or_tracker(tmp_path, home):
+    def release(*flags, **settings):
+        arguments = ("-X", "importtime", EXECUTABLE, "release", spec, "--json", *flags)
+        result = modips_process(*arguments, executable=sys.executable, env=os.environ | settings)
+        loaded = set(re.findall(r"\| +(mlflow|great_expectations)\.[\w.]+$", result.stderr, re.MULTILINE))
+        return result.json["reused"], loaded, "cannot be reached" in result.stderr
+
+    def count(database, rows):
+        with closing(sqlite3.connect(home / database)) as connection:
+            return connection.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
+
+    spec = write_survey(tmp_path)
+    assert release() == (False, {"great_expectations"}, False)
+    assert release() == (True, set(), False)
+    assert count("mlflow.db", "runs WHERE status = 'FINISHED'") == 1
+    assert count("prefect/prefect.db", "flow_run WHERE state_type = 'COMPLETED'") == 2
+    assert count("prefect/prefect.db", "task_run WHERE name = 'track' AND state_type = 'COMPLETED'") == 2
+    assert count("prefect/prefect.db", "events WHERE event = 'prefect.flow-run.Completed'") == 2
+    unreachable = f"http://127.0.0.1:{free_port()}"
+    assert release("--again", MLFLOW_TRACKING_URI=unreachable) == (False, {"great_expectations"}, True)

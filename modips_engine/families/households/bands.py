@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from modips_engine.boundary.custodian import Custodian, Share
 from modips_engine.boundary.queries import Sums
@@ -35,6 +34,8 @@ def sharpened(counts: Floats, deviation: float) -> tuple[Floats, Floats]:
 
 def _falling_tails(counts: Floats, deviation: float) -> Floats:
     """Past the last band that surely holds members, none is taken to hold more than the one before it."""
+    from scipy.optimize import isotonic_regression
+
     counts, sure = counts.copy(), np.flatnonzero(counts > tuning.SURE_BAND * deviation)
     for tail in (counts[: sure[0]][::-1], counts[sure[-1] + 1 :]) if len(sure) else ():
         tail[:] = isotonic_regression(tail, increasing=False).x if len(tail) else tail
