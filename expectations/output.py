@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from expectations.households import household_flags, numbering_faults
-from expectations.suites import Flag, Suite, domain_expectations, domain_frame, gxe, never
+from expectations.suites import Flag, Suite, domain_expectations, domain_frame, extremes, gxe, never
 from modips_engine.boundary.counting import Integers, Tables
 from modips_engine.design import Design
 from modips_engine.domain.decoding import schema
@@ -26,8 +26,6 @@ from modips_io.release.staging import Staged
 from modips_io.workers.pool import Workers
 from modips_io.workers.sets import over_sets
 
-_CELLS_AT_ONCE = 50_000_000
-
 
 def check_sets(workers: Workers, design: Design, sets: Staged, tables: Tables, progress: Progress) -> Integers:
     """Runs the suite on every row. Reading costs as much as counting, so the tables are counted on the way."""
@@ -40,7 +38,7 @@ def first_rows(design: Design, sets: Staged) -> Iterator[Table]:
         try:
             yield _coded(next(read_batches(path)), design.published)
         except (OSError, KeyError, pa.ArrowException):
-            yield from validated(design, sets.rows, path)
+            yield from list(validated(design, sets.rows, path))
 
 
 def _counted(design: Design, rows: int, tables: Tables, path: Path, groups: range) -> Integers:
@@ -48,7 +46,7 @@ def _counted(design: Design, rows: int, tables: Tables, path: Path, groups: rang
 
 
 def validated(design: Design, rows: int, path: Path, groups: range | None = None) -> Iterator[Table]:
-    """The rows of a set, or of some of its row groups, each batch once it has passed. The whole set has `rows`."""
+    """The rows of a set, or of some of its row groups, which have passed only once they end. The set has `rows`."""
     published = design.published
     columns = {name: published.columns[name] for name in design.columns}
     broken: dict[str, Flag] = {
@@ -64,9 +62,11 @@ def validated(design: Design, rows: int, path: Path, groups: range | None = None
     try:
         _raise_faults(path, _shape_faults(path, design, rows))
         _raise_faults(path, numbering_faults(path) if published.unit else [])
-        for batches in _gathered(_coded(batch, published) for batch in read_batches(path, groups=groups)):
-            _raise_faults(path, suite.failures(domain_frame(batches, columns, broken)))
-            yield from batches
+        seen = []
+        for batch in (_coded(batch, published) for batch in read_batches(path, groups=groups) if len(batch)):
+            seen.append(extremes(batch, columns, broken))
+            yield batch
+        _raise_faults(path, suite.failures(domain_frame(seen)) if seen else [])
     except (OSError, pa.ArrowException):
         raise OutputError(f"{path.name}: it cannot be read as Parquet") from None
 
@@ -97,15 +97,3 @@ def _shape_faults(path: Path, design: Design, rows: int) -> list[str]:
         *Suite([types]).failures(pd.DataFrame(columns=described(pq.read_schema(path)))),
         *Suite([size]).failures(pd.DataFrame(index=range(sum(group_sizes(path))))),
     ]
-
-
-def _gathered(batches: Iterator[Table]) -> Iterator[list[Table]]:
-    """A run of the suite has a fixed cost, so row groups are checked several at a time."""
-    waiting: list[Table] = []
-    for batch in batches:
-        waiting.append(batch)
-        if sum(map(len, waiting)) * len(batch.values) >= _CELLS_AT_ONCE:
-            yield waiting
-            waiting = []
-    if waiting:
-        yield waiting

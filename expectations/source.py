@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from expectations.suites import Suite, domain_expectations, domain_frame
+from expectations.suites import Suite, domain_expectations, domain_frame, extremes
 from modips_engine.boundary.encoding.encoder import Encoder, needed
 from modips_engine.boundary.encoding.reading import Status
 from modips_engine.boundary.privacy.guarantee import Unit
@@ -26,7 +26,7 @@ from modips_io.workers.pool import Job, Workers, each_of
 from modips_io.workers.shards import Partition, sharded
 from modips_io.workers.splitting import rows_by_period, within
 
-_CELLS_AT_ONCE = 20_000_000
+_ROWS_IN_CACHE = 2**17
 
 
 @dataclass(frozen=True)
@@ -155,6 +155,6 @@ def run_input_suite(columns: Mapping[str, Column], rows: Confidential) -> None:
 
 
 def _failures(columns: Mapping[str, Column], shard: Shard) -> NDArray[np.str_]:
-    suite, table, step = Suite(domain_expectations(columns)), shard.table, _CELLS_AT_ONCE // len(columns)
-    frames = (domain_frame([table.take(slice(at, at + step))], columns, {}) for at in range(0, len(table), step))
-    return np.array([failure for frame in frames for failure in suite.failures(frame)], np.str_)
+    table, step = shard.table, _ROWS_IN_CACHE
+    seen = [extremes(table.take(slice(at, at + step)), columns, {}) for at in range(0, len(table), step)]
+    return np.array(Suite(domain_expectations(columns)).failures(domain_frame(seen)) if seen else [], np.str_)

@@ -15,6 +15,7 @@ from modips_io.lazy import great_expectations
 gx, gxe = great_expectations(), great_expectations(".expectations")
 
 Flag = Callable[[Table], NDArray[np.bool_]]  # the rows of a batch that have some fault
+Extremes = dict[str, NDArray[Any]]
 
 
 class Suite:
@@ -50,10 +51,7 @@ def _quiet_validator() -> Any:
 
 
 def domain_expectations(columns: Mapping[str, Column]) -> list[Any]:
-    """On `domain_frame`: every row is inside its column's levels or bounds.
-
-    The least and the greatest value decide that for all rows, at a hundredth of the cost of comparing each.
-    """
+    """On `domain_frame`: every row is inside its column's levels or bounds."""
     expectations = []
     for name, column in columns.items():
         kind = "bounds" if column.numeric else "levels"
@@ -76,10 +74,14 @@ def never(flag: str, fault: str) -> Any:
     return gxe.ExpectColumnMaxToBeBetween(column=flag, max_value=0, description=fault)
 
 
-def domain_frame(batches: Sequence[Table], columns: Mapping[str, Column], flags: Mapping[str, Flag]) -> Any:
-    """The rows as the expectations see them. Each batch is worked on alone, as it fits the processor's cache."""
-    seen = [_as_seen(batch, columns, flags) for batch in batches]
-    return pd.DataFrame({key: np.concatenate([each.pop(key) for each in seen]) for key in list(seen[0])}, copy=False)
+def extremes(batch: Table, columns: Mapping[str, Column], flags: Mapping[str, Flag]) -> Extremes:
+    """The least and the greatest of each column and flag, on which the expectations hold if they do on every row."""
+    return {key: np.array([values.min(), values.max()]) for key, values in _as_seen(batch, columns, flags).items()}
+
+
+def domain_frame(seen: Sequence[Extremes]) -> Any:
+    """A run of a suite has a fixed cost, so it takes all the batches at once."""
+    return pd.DataFrame({key: np.concatenate([each[key] for each in seen]) for key in seen[0]})
 
 
 def _as_seen(batch: Table, columns: Mapping[str, Column], flags: Mapping[str, Flag]) -> dict[str, NDArray[Any]]:

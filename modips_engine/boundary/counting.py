@@ -19,7 +19,7 @@ Integers = NDArray[np.int64]
 Tables = Sequence[Sequence[Axis]]
 
 _MANY_ROWS = 2**16  # fewer are not worth a plan
-_ROWS_AT_ONCE, _ROWS_IN_CACHE = 2**23, 2**16
+_ROWS_AT_ONCE, _ROWS_IN_CACHE = 2**21, 2**16
 _ones = lru_cache(maxsize=4)(lambda count: np.ones(count, np.int32))
 
 
@@ -86,10 +86,12 @@ def _tally(columns: Sequence[tuple[NDArray[Any], int]]) -> Integers:
 
 
 def _flat_cells(codes: Sequence[NDArray[Any]], shape: Sequence[int]) -> NDArray[np.int32]:
-    cells = np.empty(len(codes[0]), np.int32)
+    cells = np.empty(len(codes[0]), np.uint32)
     for start in range(0, len(cells), _ROWS_IN_CACHE):
-        some = cross_cells([column[start : start + _ROWS_IN_CACHE] for column in codes], shape)
+        some, *first, last = (column[start : start + _ROWS_IN_CACHE] for column in (cells, *codes))
+        some[:] = cross_cells(first, shape[:-1]) if first else 0  # in narrower integers
+        some *= shape[-1]
+        np.add(some, last, out=some, casting="unsafe")
         if some.max() >= math.prod(shape):  # SciPy would write out of bounds
             raise ValueError("a code lies outside its axis")
-        cells[start : start + _ROWS_IN_CACHE] = some
-    return cells
+    return cells.view(np.int32)

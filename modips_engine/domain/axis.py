@@ -43,7 +43,9 @@ class Axis:
                 return values
             return np.asarray(np.fmin(np.abs(values), self.size - 1), np.min_scalar_type(self.size))
         codes = _edges_reached(self.lows[1 : self.size], values).astype(np.min_scalar_type(self.size), copy=False)
-        if self.nullable:
+        if self.nullable and self.size == len(self.lows) + 1:
+            codes += np.isnan(values)  # a NaN has reached every edge
+        elif self.nullable:
             missing = np.isnan(values)
             codes[missing] = np.minimum(kinds_of(values[missing]).astype(np.intp) + len(self.lows), self.size - 1)
         return codes

@@ -60,7 +60,10 @@ def _decoded(values: NDArray[Any], column: Column) -> pa.Array:
         return with_nulls(values, present, kind)
     if kind != pa.int64():
         return typed_levels(column).take(values)
-    return with_nulls(np.array([*column.categories, 0], np.int64).take(values), values < len(column.categories), kind)
+    levels = np.array(column.categories, np.int64)
+    in_a_row = (np.diff(levels) == 1).all()  # then a sum is enough, which is several times faster than a look-up
+    stored = np.add(values, levels[0], dtype=np.int64) if in_a_row else np.append(levels, 0).take(values)
+    return with_nulls(stored, values < len(levels), kind)
 
 
 def with_nulls(values: NDArray[Any], present: NDArray[np.bool_], kind: pa.DataType) -> pa.Array:

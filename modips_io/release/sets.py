@@ -33,7 +33,9 @@ def write_set(path: Path, batches: Iterable[Table], columns: Mapping[str, Column
     repeating = [name for name, column in columns.items() if column.type != "continuous"]
     with (
         writing(path) as partial,
-        pq.ParquetWriter(partial, first.schema, store_schema=False, use_dictionary=repeating) as writer,
+        pq.ParquetWriter(
+            partial, first.schema, store_schema=False, use_dictionary=repeating, write_batch_size=2**14
+        ) as writer,
     ):
         for batch in chain([first], stored):
             writer.write_table(batch)

@@ -56,8 +56,7 @@ def validate(folder, last=(), rows=3):
         ({"age": 30.0}, "types are not the spec's"),
     ],
 )
-def test_one_bad_row_in_the_last_batch_fails_a_set(tmp_path, monkeypatch, last, fault):
-    monkeypatch.setattr("expectations.output._CELLS_AT_ONCE", 10)
+def test_one_bad_row_in_the_last_batch_fails_a_set(tmp_path, last, fault):
     with pytest.raises(OutputError, match=fault):
         validate(tmp_path, last)
 

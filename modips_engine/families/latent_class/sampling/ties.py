@@ -17,7 +17,11 @@ from modips_engine.domain.axis import Floats
 from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.model.mixture import Mixture
 
+Singles = NDArray[np.float32]
+
 _LEAST_RESIDUAL = 0.005
+_APART = 257  # the steps share one draw of normals, each from a start this much further on, so no row meets one twice
+_KEY_BITS, _WIDEST_KEY = 20, 32  # a key is about standard normal, but for its lean
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,38 +64,77 @@ class Ties:
         if not trading.any():
             return
         bins = [np.minimum(cells[c], len(middles)) for c, middles in zip(self.columns, self.middles, strict=True)]
-        scores = np.array([np.append(middles, 0).take(own) for own, middles in zip(bins, self.middles, strict=True)])
-        for _ in range(tuning.SWEEPS if self.trading.any() else 1):
-            for place, column in enumerate(self.columns):
-                residual = 1 / self.precision[place, place]
-                expected = scores[place] - residual * (self.precision[place] @ scores)
-                present = bins[place] < len(self.middles[place])
-                scores[place] = np.where(present, scores[place], expected)
-                if trading[place] and (rows := np.flatnonzero(present)).size:
-                    own, normal = bins[place][rows], np.sort(rng.standard_normal(len(rows)))
-                    keys = _keys(own, normal, expected[rows], residual, rng) + (
-                        leans[column][rows] if column in leans else 0
-                    )
-                    order = rows[np.argsort(own + np.arctan(keys / 4) / 4)]
-                    values[column][order], scores[place, order] = np.sort(values[column][rows]), normal
+        scores = np.array(
+            [np.append(each, 0).astype(np.float32).take(own) for own, each in zip(bins, self.middles, strict=True)]
+        )
+        steps = list(range(len(self.columns))) * (tuning.SWEEPS if self.trading.any() else 1)
+        normals = rng.standard_normal(scores.shape[1] + _APART * len(steps), np.float32)
+        absent = [np.flatnonzero(own == len(middles)) for own, middles in zip(bins, self.middles, strict=True)]
+        binned = {
+            place: _Binned(bins[place], len(self.middles[place]), normals)
+            for place in np.flatnonzero(trading).tolist()
+            if len(absent[place]) < scores.shape[1]
+        }
+        orders = {}
+        for step, place in enumerate(steps):
+            residual = 1 / float(self.precision[place, place])
+            weights = (np.arange(len(scores)) == place) - residual * self.precision[place]
+            expected = weights.astype(np.float32) @ scores
+            scores[place, absent[place]] = expected.take(absent[place])
+            if own := binned.get(place):
+                keys = own.keys(expected, residual, normals[_APART * step :])
+                if (lean := leans.get(self.columns[place])) is not None:
+                    keys += lean.take(own.rows)
+                orders[place] = own.ordered(keys)
+                scores[place][orders[place]] = own.normal
+        for place, order in orders.items():
+            column = values[self.columns[place]]
+            column[order] = np.sort(column.take(binned[place].rows))
+
+
+class _Binned:
+    """A column's rows that have a value, bin after bin, and the normal scores that they trade."""
+
+    def __init__(self, bins: NDArray[Any], size: int, normals: Singles) -> None:
+        rows = np.argsort(bins, kind="stable")
+        edges = np.unique(np.searchsorted(bins.take(rows), np.arange(size + 1, dtype=np.min_scalar_type(size))))
+        self.rows, self._starts, self._counts = rows[: edges[-1]], edges[:-1], np.diff(edges)
+        self.normal = np.sort(normals[: len(self.rows)])
+        self._deviations = self._centred(self.normal)[1]
+        # A row's bin, its key and its number are packed in one integer, as sorting those is faster than `argsort`.
+        self._shift = len(bins).bit_length()
+        middles = (2 * np.arange(len(self._counts)) + 1) << (_KEY_BITS - 1 + self._shift)
+        self._packed = np.repeat(middles, self._counts) + self.rows
+
+    def keys(self, expected: Singles, residual: float, normals: Singles) -> Singles:
+        """What the other columns expect of each row, standardised in its bin and blurred to the copula's correlation."""
+        keys, spread = self._centred(expected.take(self.rows))
+        pull = self._deviations * spread / residual
+        correlation = 2 * pull / (1 + np.sqrt(1 + 4 * pull**2))
+        keys *= self._each_row(correlation / spread)
+        keys += self._each_row(np.sqrt(1 - correlation**2)) * normals[: len(keys)]
+        return keys
+
+    def ordered(self, keys: Singles) -> NDArray[np.int64]:
+        """The rows by bin, and within it by key."""
+        most = 2 ** (_KEY_BITS - 1) - 1
+        packed = np.clip(keys * (most / _WIDEST_KEY), -most, most).astype(np.int64)
+        packed <<= self._shift
+        packed += self._packed
+        packed.sort()
+        packed &= 2**self._shift - 1
+        return packed
+
+    def _centred(self, scores: Singles) -> tuple[Singles, Floats]:
+        """Less their bin's mean, with each bin's deviation."""
+        centred = scores - self._each_row(np.add.reduceat(scores, self._starts) / self._counts)
+        return centred, np.sqrt(np.maximum(np.add.reduceat(centred**2, self._starts) / self._counts, 1e-12))
+
+    def _each_row(self, of_bins: Floats) -> Singles:
+        return np.repeat(of_bins.astype(np.float32), self._counts)
 
 
 def _middles(shares: Floats) -> Floats:
     law = NormalDist()
     heights = [law.pdf(law.inv_cdf(chance)) for chance in np.cumsum(shares)[:-1].clip(1e-12, 1 - 1e-12)]
     return np.asarray((-np.diff([0, *heights, 0]) / shares).clip(-4, 4))
-
-
-def _keys(bins: NDArray[Any], normal: Floats, expected: Floats, residual: float, rng: np.random.Generator) -> Floats:
-    """What the other columns expect of each row, standardised in its bin and blurred to the copula's correlation."""
-    counts = np.bincount(bins)
-
-    def moments(groups: NDArray[Any], scores: Floats) -> tuple[Floats, Floats]:
-        mean, square = (np.bincount(groups, each) / np.maximum(counts, 1) for each in (scores, scores**2))
-        return mean, np.sqrt(np.maximum(square - mean**2, 1e-12))
-
-    mean, spread = moments(bins, expected)
-    pull = moments(np.repeat(np.arange(len(counts)), counts), normal)[1] * spread / residual
-    correlation = 2 * pull / (1 + np.sqrt(1 + 4 * pull**2))
-    blur = np.sqrt(1 - correlation**2).take(bins) * rng.standard_normal(len(bins))
-    return np.asarray((expected - mean.take(bins)) * (correlation / spread).take(bins) + blur)
