@@ -27,8 +27,9 @@ def sharpened(counts: Floats, deviation: float) -> tuple[Floats, Floats]:
     there, and the fit's penalty would add more. So it is shrunk toward 0, and trusted more.
     """
     sizes = np.maximum(counts / deviation, 1e-9)
-    means = counts.mean(axis=tuple(range(1, counts.ndim)), keepdims=True) / deviation
-    empty = (means > tuning.WELL_FILLED) & (sizes < tuning.EMPTY)
+    cells = tuple(range(1, counts.ndim))
+    means, most = counts.mean(cells, keepdims=True) / deviation, sizes.max(cells, keepdims=True)
+    empty = ((means > tuning.WELL_FILLED) | ((most > tuning.PEAK) & (counts.ndim == 2))) & (sizes < tuning.EMPTY)
     return np.where(empty, counts * (sizes / tuning.EMPTY) ** 2, counts), deviation / np.where(empty, tuning.HELD, 1)
 
 

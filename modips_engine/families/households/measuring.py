@@ -43,7 +43,8 @@ class Split:
         picks = max(round(tuning.TABLES * usual.picks), len(tuning.TURNS))
         selection = usual.selection or usual.regime.selection
         margins = min(usual.margins, tuning.MOST_MARGINS)
-        allocation = replace(usual, margins=margins, moments=0.0, picks=picks, selection=selection)
+        bins = min(round(tuning.BINS_RATIO * usual.bins_a_column), default.MOST_BINS)
+        allocation = replace(usual, margins=margins, moments=0.0, picks=picks, selection=selection, bins_a_column=bins)
         return cls(allocation, max(tuning.SIZES * margins, tuning.LEAST_SIZES), 1 + preserved_weight(people))
 
 

@@ -8,6 +8,7 @@ MOST_MEMBERS = 60  # each size needs classes of its own, with a slot for each me
 SIZES, LEAST_SIZES = 0.25, 0.03  # of what the margins get, and of the whole: every table of people rests on the sizes
 MOST_MARGINS = 0.3  # no matrix of moments is measured, so the tables need more
 TABLES = 1.4  # times as many tables as loose people get, for the relations between members
+BINS_RATIO = 1.4  # and so many times the bins: within a bin, two members' values are independent
 TURNS = ("members", "alike", "first", "members", "alike", "later")  # whose tables are picked, in turn
 TABLES_A_ROUND = 4
 FULL_WEIGHT = 1.0  # households up to this many times the mean size count in full; a larger one shares that weight
@@ -24,7 +25,8 @@ SIZE_EXPONENT = 0.5  # a size gets classes as its households times this power of
 EARLIER = 0.05  # each place further back counts this much against being the member who must be there
 FORBIDDEN = 0.1  # a cell that a rule forbids is fitted as a count of 0 with this part of a table's noise
 WELL_FILLED, EMPTY = 3.0, 3.0  # deviations: in a group whose mean cell holds so many, a cell with so few shows a tie
-HELD = 3.0  # its noise is taken for this many times less
+PEAK = 7.0  # deviations: so it does among bands of which one holds so many
+HELD = 3.0  # such a cell's noise is taken for this many times less
 SURE_BAND = 4.0  # deviations: a far band with fewer members may be noise, which would spoil a correlation
 START = Pass(20, 0.2, 0.7)  # enough to show which slots suit which members
 
