@@ -17,6 +17,7 @@ from modips_engine.families.latent_class.measuring.moments import measure_moment
 from modips_engine.families.latent_class.measuring.preserving import measure_preserved
 from modips_engine.families.latent_class.measuring.selection import Quota, select_tables
 from modips_engine.families.latent_class.measuring.survey import declared_axis, survey, survey_shares
+from modips_engine.families.latent_class.model.guide import Guide
 from modips_engine.families.latent_class.model.layout import Layout
 from modips_engine.families.latent_class.model.tables import count_deviation
 from modips_engine.families.latent_class.model.zeros import Zeros, premise
@@ -95,6 +96,8 @@ class LatentClass(Family):
             each = (custodian.remaining - selection) / tables
             evidence = replace(evidence, deviation=count_deviation(custodian, each))
             evidence = measure_preserved(target, evidence, found.densities, each, custodian)
+            if target.reference:
+                evidence = replace(evidence, guide=Guide.of(target.reference, evidence.layout))
             if allocation.picks:
                 quota = Quota(allocation, selection, evidence.layout.index.get(target.weight or ""))
                 evidence = select_tables(evidence, quota, custodian, rng, progress)

@@ -161,3 +161,19 @@ ANCHOR_SMALL = 2.5  # but a cell of this many deviations is only half trusted
 SWEEPS = 2  # a third adds under 0.001 to a correlation
 LEAST_LOSS = 0.008  # of explained variance. A column that loses less within its bins is not worth sorting
 LEAN = 1.0  # the prior deviation of a preserved group's place within its bins
+
+# A reference
+ROWS_A_CLASS = 30  # of its mixture. With fewer, the classes learn its sampling noise
+EM_STEPS, EM_BATCH = 60, 4000
+SMOOTHING = 0.2  # rows of independent columns in each class: more would loosen tight relations
+LEAST_CLASS = 0.01  # of an even weight, so that a class of which the reference has few can still grow
+RAKINGS = 3  # noisy margins of tied columns disagree, so raking to the end would distort the classes
+PULL = 0.5  # the penalty's strength, in the rows of a sample that drifts as much: a class bends less than a table could
+BORROWED = 2.0  # the evidence of this many average columns is added to a column's own
+MOVED = 2.0  # a count that is off by more than this many of its noise's variances has moved by the rest
+TRIAL_ERROR = 10.0  # the variance of a fit's error on a count, in multiples of the count
+TRIAL_CAP = 20.0  # the most that one table counts, in the noise's variances
+UNTRIED = 2.0  # and what an even blend counts before any table
+LEAST_PART = 0.08  # a fit with less of the blend is not worth its time
+GUIDED_SKETCH = Pass(14, 0.08, 1.0)
+GUIDED = Pass(40, 0.08, 1.0)

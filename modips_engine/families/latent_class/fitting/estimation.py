@@ -11,6 +11,7 @@ from modips_engine.families.latent_class.fitting.anchors import anchors, held
 from modips_engine.families.latent_class.fitting.fit import fit
 from modips_engine.families.latent_class.fitting.misfit import Goal
 from modips_engine.families.latent_class.fitting.objective import Penalty
+from modips_engine.families.latent_class.model.guide import Guide
 from modips_engine.families.latent_class.model.layout import Layout, Views
 from modips_engine.families.latent_class.model.mixture import Mixture
 from modips_engine.families.latent_class.model.moments import ClippedMoments, Scoring
@@ -32,6 +33,7 @@ class Evidence:
     deviation: float = 1.0  # of the noise on a picked table's count
     preserved: tuple[Views, ...] = ()
     sketch: Mixture | None = None  # the last quick fit, which need not have seen the last tables
+    guide: Guide | None = None
 
     def adding(self, *tables: NoisyTable) -> "Evidence":
         return replace(self, tables=self.tables + tables)
@@ -97,10 +99,16 @@ def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixt
         model = fit(model, goal := evidence.goal(model, rng), penalty, tuning.SHRINK)
     if zeros.boxes:
         model = fit(zeros.impose(model, rng), goal, penalty, tuning.DEALT)
+    return relaxed(model, evidence, rng)
+
+
+def relaxed(model: Mixture, evidence: Evidence, rng: np.random.Generator, firmness: Floats | None = None) -> Mixture:
+    """The second pass, which also holds the preserved tables to their measurements."""
     tables = (*evidence.tables, *anchors(evidence.preserved, evidence.tables, model, evidence.rows))
     goal = replace(evidence.goal(model, rng), tables=tables, sums=list(map(held, evidence.sums)))
     for _ in range(1 + tuning.MOST_FURTHER):  # with much noise the first pass takes more from tight relations
-        model = fit(model, goal, evidence.penalty(model, ties=tuning.TIES / tuning.RELAX.strength), tuning.RELAX)
+        penalty = evidence.penalty(model, ties=tuning.TIES / tuning.RELAX.strength)
+        model = fit(model, goal, replace(penalty, firmness=firmness), tuning.RELAX)
         if goal.moments_excess(model) < tuning.MOMENTS_FITTED:
             break
     return model

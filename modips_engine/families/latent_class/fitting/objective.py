@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modips_engine.domain.axis import Floats
 from modips_engine.families.latent_class import tuning
 from modips_engine.families.latent_class.fitting.misfit import Goal, Misfit
 from modips_engine.families.latent_class.model.layout import Layout, Singles
@@ -24,6 +25,8 @@ class Penalty:
     strength: float
     roughness: float = 0.0
     ties: float = 0.0
+    # Of each column. One above 0 is held to the reference this many times as hard, and by nothing else.
+    firmness: Floats | None = None
 
 
 class Objective:
@@ -35,10 +38,15 @@ class Objective:
         self._log_reference_weights = np.log(penalty.reference.weights)
         self._root_scale = np.exp(-self._log_reference / 2)
         ordered = np.concatenate([np.arange(axis.size) < len(axis.lows) - 1 for axis in layout.axes])[:-1, None]
+        apart = layout.column_of[:, None] != layout.column_of
+        self._firmness, self._weight_penalty = None, tuning.WEIGHT_PENALTY
+        if penalty.firmness is not None:
+            free = (penalty.firmness == 0)[layout.column_of, None]
+            ordered, apart = ordered & free[:-1], apart & (free | free.T)
+            self._firmness = np.where(free, 1, penalty.firmness[layout.column_of, None]).astype(np.float32)
+            self._weight_penalty *= float(np.median(self._firmness))
         self._steps = (penalty.roughness * ordered).astype(np.float32) if penalty.roughness and ordered.any() else None
-        self._ties = (
-            np.float32(penalty.ties) * (layout.column_of[:, None] != layout.column_of) if penalty.ties else None
-        )
+        self._ties = np.float32(penalty.ties) * apart if penalty.ties and apart.any() else None
         usual = (penalty.reference.shares @ penalty.reference.weights)[:, None]
         self._cell_scale = usual / np.sqrt(usual + tuning.RARE_CELL)
 
@@ -46,9 +54,11 @@ class Objective:
         """With respect to the shares (each class's divided by its weight) and to the weights."""
         slope, weight_slope = self._misfit.gradient(shares, weights)
         log_ratio = log_shares - self._log_reference
+        if self._firmness is not None:
+            log_ratio *= self._firmness
         slope += log_ratio
         weight_slope += np.einsum("ck,ck->k", shares, log_ratio)
-        weight_slope += tuning.WEIGHT_PENALTY * (np.log(weights) - self._log_reference_weights)
+        weight_slope += self._weight_penalty * (np.log(weights) - self._log_reference_weights)
         if self._steps is not None:
             # Roughness: the squared steps of √(share / reference) between neighbouring bins.
             roots = np.sqrt(shares) * self._root_scale

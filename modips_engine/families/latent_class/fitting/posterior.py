@@ -13,8 +13,9 @@ from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table
 from modips_engine.families.base import Draw, Progress, Target
 from modips_engine.families.latent_class import tuning
-from modips_engine.families.latent_class.fitting.estimation import Evidence, estimate
+from modips_engine.families.latent_class.fitting.estimation import Evidence
 from modips_engine.families.latent_class.fitting.fit import fit
+from modips_engine.families.latent_class.fitting.guided import informed, pooled_fit
 from modips_engine.families.latent_class.fitting.perturbing import Perturbing, recentred
 from modips_engine.families.latent_class.fitting.spread import Spread
 from modips_engine.families.latent_class.model.layout import View
@@ -67,11 +68,11 @@ class NoisyStatistics:
         return [tuple(names[column] for column in columns) for columns in widest]
 
     def posterior(self, rng: np.random.Generator, progress: Progress) -> list[Draw]:
-        spread = Spread(self.target.sets, self.target.nested, rng)
+        spread, evidence = Spread(self.target.sets, self.target.nested, rng), informed(self.evidence)
         with one_blas_thread():
-            pooled = estimate(self.evidence, Zeros.of(self.target, self.evidence.layout), rng)
+            pooled = pooled_fit(evidence, Zeros.of(self.target, evidence.layout), rng)
             progress(0.5)
-            models = self._refits(pooled, spread, progress) if spread.draws > 1 else [pooled]
+            models = _refits(evidence, pooled, spread, progress) if spread.draws > 1 else [pooled]
         fillings = [
             filler.draw(self.rows * np.array([model.table((View(column),)) for model in models]), spread)
             for column, filler in enumerate(self.fillers)
@@ -86,15 +87,16 @@ class NoisyStatistics:
 
         return [parameters(draw, *parts) for draw, parts in enumerate(draws)]
 
-    def _refits(self, pooled: Mixture, spread: Spread, progress: Progress) -> list[Mixture]:
-        """Each class is held to itself in the pooled fit: holding it to independence again would shrink twice."""
-        refit = partial(fit, pooled, penalty=self.evidence.penalty(pooled), run=tuning.REFIT)
-        models = []
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
-            for model in threads.map(refit, Perturbing(self.evidence, pooled, spread).goals()):
-                models.append(model)
-                progress(0.5 + 0.5 * len(models) / spread.draws)
-        return recentred(models, pooled)
+
+def _refits(evidence: Evidence, pooled: Mixture, spread: Spread, progress: Progress) -> list[Mixture]:
+    """Each class is held to itself in the pooled fit: holding it to independence again would shrink twice."""
+    refit = partial(fit, pooled, penalty=evidence.penalty(pooled), run=tuning.REFIT)
+    models = []
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
+        for model in threads.map(refit, Perturbing(evidence, pooled, spread).goals()):
+            models.append(model)
+            progress(0.5 + 0.5 * len(models) / spread.draws)
+    return recentred(models, pooled)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ That is as accurate as weighing all three-way tables at once, and its work grows
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from modips_engine.boundary.custodian import Custodian, Share
 from modips_engine.families.base import Progress
 from modips_engine.families.latent_class import tuning
-from modips_engine.families.latent_class.fitting.estimation import Evidence, sketch
+from modips_engine.families.latent_class.fitting.estimation import Evidence
+from modips_engine.families.latent_class.fitting.guided import sketched
 from modips_engine.families.latent_class.measuring.allocation import Allocation
 from modips_engine.families.latent_class.measuring.coarsening import views_of
 from modips_engine.families.latent_class.measuring.scores import Scored, Scores, tables_to_expect
@@ -57,7 +58,7 @@ def select_tables(
     tables_a_round = min(tuning.TABLES_A_ROUND, max(1, len(layout.axes) // 3))
     rounds = min(math.ceil(quota.shares.picks / tables_a_round), tuning.MOST_ROUNDS)
     for index, numbers in enumerate(np.array_split(np.arange(quota.shares.picks), rounds)):
-        evidence = replace(evidence, sketch=(model := sketch(evidence, rng)))
+        evidence, model = sketched(evidence, rng)
         views = views_of(model)
         scores = Scores(model, views, evidence.rows, quota.shares.regime.caution * evidence.deviation)
         picker = Picker(layout, views, scores, custodian, quota.pick)

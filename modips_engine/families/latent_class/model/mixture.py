@@ -48,6 +48,13 @@ class Mixture:
         weights = self.weights[parents] ** kept / np.bincount(parents)[parents] ** kept
         return self.of(self.layout, masses * rng.lognormal(0, tuning.JITTER, masses.shape), weights)
 
+    def blended(self, other: Self, part: float) -> Self:
+        """This `part` of the rows from these classes, and the rest from the other's."""
+        if part in (0, 1):
+            return self if part else other
+        weights = np.concatenate([part * self.weights, (1 - part) * other.weights])
+        return self.of(self.layout, np.hstack([self.shares, other.shares]), weights)
+
     def factor(self, view: View) -> Singles:
         """The shares of a view's cells in each class."""
         span = self.layout.spans[view.column]
