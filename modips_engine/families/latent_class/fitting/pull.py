@@ -38,7 +38,7 @@ def reference_margins(
 
 
 def relations_drift(guide: Guide, centre: Mixture, goal: Goal) -> Floats:
-    """Of each column's relations to the others, from how well the `centre`, which has today's margins, predicts them."""
+    """Of each column's relations to the others, from how well the `centre`, with today's margins, predicts them."""
     grid, rows = _drifts(guide, goal.rows), goal.rows
     fits = np.zeros((len(guide.known), len(grid)))
     for table in goal.tables:
@@ -70,7 +70,7 @@ def trial(table: NoisyTable, guided: Mixture, plain: Mixture, rows: int) -> tupl
 
 
 def guided_part(trials: Sequence[tuple[float, float]]) -> float:
-    """The blend that best predicted the tables (stacking). Late ones count most, since the fits were then nearly done."""
+    """The blend that best predicted the tables (stacking). Late ones count most: the fits were then nearly done."""
     agreed, spread = np.linspace(0, 1, len(trials) + 1)[1:] ** 2 @ np.reshape(trials, (-1, 2))
     part = (agreed + tuning.UNTRIED / 2) / (spread + tuning.UNTRIED)
     return float(np.clip((part - tuning.LEAST_PART) / (1 - 2 * tuning.LEAST_PART), 0, 1))

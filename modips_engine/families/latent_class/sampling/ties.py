@@ -107,7 +107,7 @@ class _Binned:
         self._packed = np.repeat(middles, self._counts) + self.rows
 
     def keys(self, expected: Singles, residual: float, normals: Singles) -> Singles:
-        """What the other columns expect of each row, standardised in its bin and blurred to the copula's correlation."""
+        """What other columns expect of each row, standardised in its bin and blurred to the copula's correlation."""
         keys, spread = self._centred(expected.take(self.rows))
         pull = self._deviations * spread / residual
         correlation = 2 * pull / (1 + np.sqrt(1 + 4 * pull**2))
@@ -118,7 +118,7 @@ class _Binned:
     def ordered(self, keys: Singles) -> NDArray[np.int64]:
         """The rows by bin, and within it by key."""
         most = 2 ** (_KEY_BITS - 1) - 1
-        packed = np.clip(keys * (most / _WIDEST_KEY), -most, most).astype(np.int64)
+        packed: NDArray[np.int64] = np.clip(keys * (most / _WIDEST_KEY), -most, most).astype(np.int64)
         packed <<= self._shift
         packed += self._packed
         packed.sort()
