@@ -39,7 +39,7 @@ def test_prefect_ticks_when_the_spec_says(days):
 
 def test_a_server_schedules_a_deployment_on_the_last_weekday(prefect_api, tmp_path):
     path = write_spec(tmp_path, name="month-end", schedule={"cron": "0 6 LW * *", "always": True})
-    deployment = str(asyncio.run(_deploy(Runner(), path, load_spec(path), 1)))
+    deployment = str(asyncio.run(_deploy(Runner(), path, load_spec(path), 1, None)))
     start = datetime.now(UTC) + timedelta(days=40)
     with get_client(sync_client=True) as client:  # which tries again while the server's database is busy
         route, body = f"/deployments/{deployment}/schedule", {"start_time": start.isoformat()}

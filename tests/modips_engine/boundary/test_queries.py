@@ -187,7 +187,7 @@ def _uncut(terms, bound):
     return np.rint(np.maximum(losses.below_best(terms) / bound, -3) * 2 * losses.REACH).astype(int) + losses.REACH
 
 
-def _parted(table, ids, most):
+def _parted(table, *_):
     return replace(table, units=None)
 
 
