@@ -34,7 +34,7 @@ def select_tables(
         axes = [axis for axis in census.lanes[name].layout.axes if not axis.name.startswith(PREVIOUS)]
         custodians[name].expect(list(combinations_with_replacement(axes, 2)))
     rounds = min(math.ceil(len(turns) / tuning.TABLES_A_ROUND), default.MOST_ROUNDS)
-    named = iter(_named_numbers(census))
+    compared: list[str] = []
     homes = census.start(tuning.SKETCH_SLOTS, rng)
     for index, numbers in enumerate(np.array_split(np.arange(len(turns)), rounds)):
         homes = census.fit(homes, census.goals(), default.SKETCH)
@@ -42,7 +42,8 @@ def select_tables(
         for number in numbers.tolist():
             name = "later" if turns[number] == _ALIKE else turns[number]
             lane, key = lanes[name], f"{name}/pick/{number}"
-            alike = lane.alike(key, next(named, None)) if turns[number] == _ALIKE else None
+            alike = lane.alike(key, _wanted(census, compared)) if turns[number] == _ALIKE else None
+            compared += [lane.layout.axes[alike[1].column].name] if alike else []
             views = alike or lane.grown(key, quota.favourite if number % 3 == 2 else None, index < rounds / 2)
             key, share = f"{name}/table/{number}", quota.table(number, custodians[name].remaining)
             if alike and (whole := _for_bands(census, alike)):
@@ -55,14 +56,20 @@ def select_tables(
     return census
 
 
-def _named_numbers(census: Census) -> list[str]:
-    """Those by which the spec sorts or compares members. They are sure to matter, and a noisy pick could miss them."""
+def _wanted(census: Census, compared: Sequence[str]) -> list[str]:
+    """Which columns of another member the next table should hold, given those `compared` so far. If none, any.
+
+    First come the numbers by which the spec sorts or compares members: they are sure to matter, and a noisy pick could
+    miss them. Then every second turn is for a new column, or age would take them all and leave couples of any sex.
+    """
     limits = census.limits
-    names = [
-        *dict(limits.household.keys[1:]),
-        *(name for rule in limits.target.rules for name in rule.from_first or ()),
-    ]
-    return [name for name in dict.fromkeys(names) if len(limits.layout.axes[limits.layout.index[name]].lows) > 1]
+    ruled = [name for rule in limits.target.rules for name in rule.from_first or ()]
+    names = dict.fromkeys([*dict(limits.household.keys[1:]), *ruled])
+    numbers = [name for name in names if len(limits.layout.axes[limits.layout.index[name]].lows) > 1]
+    if len(compared) < len(numbers):
+        return [FIRST + numbers[len(compared)]]
+    new = [name for name in limits.target.columns if name not in compared and len(compared) % 2]
+    return [whose + name for name in new for whose in (FIRST, PREVIOUS)]
 
 
 def _for_bands(census: Census, alike: Views) -> Views | None:
@@ -91,8 +98,8 @@ class _Round:
         self._picked.append(self._picker.table(key, self._picked, favourite, apart))
         return self._picked[-1]
 
-    def alike(self, key: str, name: str | None) -> Views | None:
-        """A column beside the first or the previous member's, by role or place. Given its `name`, the first's.
+    def alike(self, key: str, wanted: Sequence[str]) -> Views | None:
+        """A column beside the first or the previous member's, by role or place: one of the `wanted`, if that can be.
 
         Most of what ties members together is of this form, and a table that grows from a pair would miss much of it:
         a partner's sex follows from the head's, yet among all members the two are hardly related.
@@ -100,9 +107,7 @@ class _Round:
         if not (earlier := self._custodian.picked(key)):
             taken = [{view.column for view in table[-2:]} for table in self._picked]
             tables = [table for table in self._alike_tables() if {view.column for view in table[-2:]} not in taken]
-            tables = [
-                table for table in tables if name and self.layout.index[FIRST + name] == table[-1].column
-            ] or tables
+            tables = [table for table in tables if self.layout.axes[table[-1].column].name in wanted] or tables
             if not tables:
                 return None
             shares = np.concatenate([self._model.table(table).ravel() for table in tables], dtype=np.float32)[:, None]
