@@ -27,9 +27,15 @@ def reference_margins(
     grid, compared = _drifts(guide, rows), []
     for column in columns:
         own, found = guide.counts[guide.prior.layout.spans[column]], pool(tables, (View(column),))
+        # The counts add up to the rows, which takes some of the noise away: half, if there are two.
+        variances = np.broadcast_to(found.deviation**2, own.shape)
+        parts = variances / variances.sum()
+        measured, noise = found.counts + parts * (rows - found.counts.sum()), variances * np.maximum(1 - parts, 0.5)
         counts = rows * own / own.sum()
-        likely = np.maximum(counts, found.counts).clip(rows / own.sum(), 0.99 * rows)
-        compared.append((counts, found.counts - counts, found.deviation**2, likely * (rows - likely)))
+        likely = np.maximum(counts, measured).clip(rows / own.sum(), 0.99 * rows)
+        scale = likely * (rows - likely)
+        counts = _making_room(counts, measured, noise + grid[0] * scale)
+        compared.append((counts, measured - counts, noise, scale))
     fits = np.array([_log_likelihood(grid, *each[1:]) for each in compared]).reshape(-1, len(grid))
     return [
         NoisyTable((View(column),), counts, np.sqrt(np.maximum(drift * scale, gaps**2 - tuning.MOVED * noise)))
@@ -74,6 +80,16 @@ def guided_part(trials: Sequence[tuple[float, float]]) -> float:
     agreed, spread = np.linspace(0, 1, len(trials) + 1)[1:] ** 2 @ np.reshape(trials, (-1, 2))
     part = (agreed + tuning.UNTRIED / 2) / (spread + tuning.UNTRIED)
     return float(np.clip((part - tuning.LEAST_PART) / (1 - 2 * tuning.LEAST_PART), 0, 1))
+
+
+def _making_room(counts: Floats, measured: Floats, variances: Floats) -> Floats:
+    """If one cell has moved, the others give way in proportion. Held where they were, they would hold it back too."""
+    surprises = (measured - counts) ** 2 / variances
+    most = np.arange(len(counts)) == surprises.argmax()
+    rest, moved = counts[~most].sum(), (measured - counts)[most].sum()
+    if len(counts) < 3 or surprises.max() < tuning.SURPRISE or rest <= max(moved, 0):
+        return counts
+    return np.where(most, counts, counts * (1 - moved / rest))
 
 
 def _drifts(guide: Guide, rows: int) -> Floats:
