@@ -125,12 +125,14 @@ class Run:
     outcomes: list
 
 
-def run(design, frame, noise=None, journal=None, seed=0, open_accounts=stages.open_accounts, most_rows=None):
+def run(
+    design, frame, noise=None, journal=None, seed=0, open_accounts=stages.open_accounts, most_rows=None, reference=None
+):
     """All the stages, as `synthesize` runs them, but with every part open to view."""
     rng, journal = np.random.default_rng(seed), journal or MemoryJournal()
     data = Confidential(encode(frame, design.columns, design.privacy.unit, design.order))
     accounts = open_accounts(design, data, journal, noise or SeededNoise(np.random.default_rng([seed, 1])))
-    sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched), accounts)
+    sanitized = stages.sanitize(stages.select_model(design, accounts, rng, unwatched, reference), accounts)
     draws = stages.sample_posterior(sanitized, rng, unwatched)
     sets = [draw.sample(min(sanitized.rows, most_rows or sanitized.rows), rng) for draw in draws]
     scored = stages.score(design, sets)
