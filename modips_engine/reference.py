@@ -76,7 +76,7 @@ class Reference:
 
 def reference_faults(design: "Design") -> list[str]:
     """Why the design cannot take a reference."""
-    if getattr(design, "household", None) is not None:
+    if design.household is not None:
         return ["reference: the model of households cannot start from one; remove `reference` or `household`"]
     families = dict.fromkeys(candidate.model_dump()["family"] for candidate in design.candidates)
     return [
