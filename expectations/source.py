@@ -18,7 +18,7 @@ from modips_engine.domain.columns import Column
 from modips_engine.domain.table import Table
 from modips_engine.errors import InputError
 from modips_engine.families.base import Progress
-from modips_io.ledger.fingerprint import same_rows
+from modips_io.ledger.fingerprint import row_sums, same_rows
 from modips_io.references import PublicTable, is_a_copy, possible_copies
 from modips_io.sources import Source
 from modips_io.spec import Spec
@@ -36,6 +36,7 @@ class Verdict:
     findings: Findings
     any_rows: bool
     kept: int = field(repr=False)
+    sums: NDArray[np.uint64] = field(repr=False)  # of all its rows, in the columns that a reference has too
 
 
 @dataclass(frozen=True)
@@ -49,33 +50,32 @@ def checked_rows(
     workers: Workers, spec: Spec, source: Source, progress: Progress, reference: PublicTable | None
 ) -> Mapping[str, Callable[[], Confidential]]:
     """The rows of each period that has any, or with no periods all the rows, under the empty name."""
-    public = reference.as_source if reference else None
     if spec.period:
-        return checked_periods(workers, spec, source, progress, public)
-    rows = checked_source(workers, spec, source, progress, public)
+        return checked_periods(workers, spec, source, progress, reference)
+    rows = checked_source(workers, spec, source, progress, reference)
     return {"": lambda: rows}
 
 
 def checked_source(
-    workers: Workers, spec: Spec, source: Source, progress: Progress, public: Table | None = None
+    workers: Workers, spec: Spec, source: Source, progress: Progress, public: PublicTable | None = None
 ) -> Confidential:
     """Every row, checked, inside its bounds and within its unit's limit. The rows stay with the workers.
 
     `public` is a table that was given as public, and so must not be these rows.
     """
-    passed = _passed(workers, spec, source, progress)
+    passed = _passed(workers, spec, source, progress, public)
     if public is not None:
-        _refuse_copy(public, sharded(workers, *passed, None), None)
+        _refuse_copy(public.as_source, sharded(workers, *passed, None), None)
     return sharded(workers, *passed, spec.privacy.unit, spec.order)
 
 
 def checked_periods(
-    workers: Workers, spec: Spec, source: Source, progress: Progress, public: Table | None = None
+    workers: Workers, spec: Spec, source: Source, progress: Progress, public: PublicTable | None = None
 ) -> dict[str, Callable[[], Confidential]]:
     """The same for each period that has rows, from one reading. A period's shards are made when they are asked for."""
     period = spec.period
     assert period is not None
-    passed, kept = _passed(workers, spec.as_read, source, progress)
+    passed, kept = _passed(workers, spec.as_read, source, progress, public)
     counts = each_of(workers, lambda each: rows_by_period(period, each.table), [job for job, _ in passed])
 
     def rows(name: str, unit: Unit | None) -> Confidential:
@@ -85,16 +85,19 @@ def checked_periods(
 
     sizes = sum(counts, Counter[str]())
     if public is not None:  # before any period is released, as each would show what the table holds of the others
-        for name, table in possible_copies(period, public, sizes):
+        for name, table in possible_copies(period, public.as_source, sizes):
             _refuse_copy(table, rows(name, None) if name else sharded(workers, passed, kept, None), name)
     return {name: partial(rows, name, spec.privacy.unit) for name in sizes}
 
 
 def _passed(
-    workers: Workers, spec: Spec, source: Source, progress: Progress
+    workers: Workers, spec: Spec, source: Source, progress: Progress, public: PublicTable | None
 ) -> tuple[list[tuple[Job, int]], list[int]]:
-    """The partitions with their checksums, and their sizes."""
-    partitions = source.partitions(workers.slots)
+    """The partitions with their checksums, and their sizes.
+
+    A copy may lack the column for which a row is dropped, so `public` is first held against the rows as they came.
+    """
+    partitions, check = source.partitions(workers.slots), partial(checked, spec, shared=public.shared if public else [])
     shares = [0.0] * len(partitions)
 
     def advance(index: int, share: float) -> None:
@@ -102,11 +105,13 @@ def _passed(
         progress(sum(shares) / len(shares))
 
     read = [
-        workers.submit(partial(checked, spec, partition, workers.relay(partial(advance, index))), slot=index)
+        workers.submit(partial(check, partition, workers.relay(partial(advance, index))), slot=index)
         for index, partition in enumerate(partitions)
     ]
     verdicts, checksums = zip(*each_of(workers, _verdict, read), strict=True)
     raise_faults(spec, source, verdicts)
+    if public and np.array_equal(public.sums, np.sum([verdict.sums for verdict in verdicts], axis=0)):
+        raise is_a_copy(None)
     return list(zip(read, checksums, strict=True)), [verdict.kept for verdict in verdicts]
 
 
@@ -123,16 +128,18 @@ def _verdict(partition: Checked) -> tuple[Verdict, int]:
     return partition.verdict, partition.checksum
 
 
-def checked(spec: Spec, partition: Source, progress: Progress) -> Checked:
+def checked(spec: Spec, partition: Source, progress: Progress, shared: Sequence[str] = ()) -> Checked:
     """Clamp and code the rows batch by batch."""
     encoder = Encoder(spec.columns, spec.privacy.unit)
-    any_rows = False
+    any_rows, sums = False, np.zeros(4, np.uint64)
     for batch in partition.batches():
-        encoder.add(batch.cells, batch.notations)
+        coded = encoder.add(batch.cells, batch.notations)
+        if shared:
+            sums += row_sums(list(shared), 0, coded.whole)
         any_rows = True
         progress(batch.share)
     table, ids = encoder.rows()
-    return Checked(table, ids, Verdict(encoder.findings, any_rows, len(table)))
+    return Checked(table, ids, Verdict(encoder.findings, any_rows, len(table), sums))
 
 
 def raise_faults(spec: Spec, source: Source, verdicts: Sequence[Verdict]) -> None:

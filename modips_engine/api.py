@@ -126,8 +126,10 @@ def _reference(given: pd.DataFrame, frame: pd.DataFrame, design: Design) -> Refe
         raise InputError(f"reference: must be a pandas DataFrame, not {type(given).__name__}")
     if faults := reference_faults(design):
         raise InputError(*faults)
-    if given is frame or given.equals(frame):
-        raise InputError("reference: is the confidential table itself, and a reference must already be public")
+    if shared := [name for name in design.columns if name in given and name in frame]:
+        ours, theirs = (np.sort(pd.util.hash_pandas_object(each[shared], index=False)) for each in (frame, given))
+        if np.array_equal(ours, theirs):
+            raise InputError("reference: is the confidential table or a copy, and a reference must already be public")
     return Reference.of([given], design.columns)
 
 

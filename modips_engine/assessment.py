@@ -37,8 +37,10 @@ class Assessment:
         scores = f"their two-way distance is {distance:.3f} ± {2 * noise:.3f}, against {independent:.3f}"
         if distance >= _WEAKENED * independent:
             verdict = "The sets are no better than independent columns"
-        elif distance + 2 * noise * (noise > _TOO_NOISY * independent) >= independent:
+        elif distance >= independent:
             verdict = "The sets may be no better than independent columns"
+        elif noise > _TOO_NOISY * independent and distance + 2 * noise >= independent:
+            verdict = "The sets may be no better than independent columns, as their figure is too noisy to tell"
         else:
             return []
         return [f"{verdict}: {scores}. Do not rely on them for relations between columns. {_REMEDY}"]

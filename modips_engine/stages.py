@@ -73,7 +73,8 @@ def sample_posterior(sanitized: Sanitized, rng: np.random.Generator, progress: P
 def score(design: Design, sets: Iterable[Table]) -> Scoring:
     """The tables for the utility figures. Raked weights are meant to differ from the source's, so they are left out."""
     raked = design.weight if design.totals else None
-    return scoring({name: column for name, column in design.columns.items() if name != raked}, sets)
+    columns = {name: column for name, column in design.columns.items() if name != raked}
+    return scoring(columns, sets, design.household is not None)
 
 
 def utility(scored: Scoring, counts: Integers, rows: int, accounts: Accounts) -> Assessment:

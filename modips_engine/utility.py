@@ -37,13 +37,14 @@ _SETS_SEEN, _ROWS_SEEN = 10, 20_000  # of each, to place the cells
 
 @dataclass(frozen=True)
 class Scoring:
-    """What the sets' first rows decide."""
+    """What the design and the sets' first rows decide."""
 
     tables: Tables
     tails: float
+    households: bool
 
 
-def scoring(columns: Mapping[str, Column], sets: Iterable[Table]) -> Scoring:
+def scoring(columns: Mapping[str, Column], sets: Iterable[Table], households: bool = False) -> Scoring:
     """The tables behind the figures: those of one column, then of two, then of three.
 
     On the model's own bins, a badly placed one could not be seen. So numbers are cut at quantiles of the sets' first
@@ -60,7 +61,8 @@ def scoring(columns: Mapping[str, Column], sets: Iterable[Table]) -> Scoring:
         else:
             alone.append(_level_axis(name, column, values, len(column.categories)))
             crossed.append(_level_axis(name, column, values, _CROSSED_LEVELS))
-    return Scoring([*tables_of(alone, 1), *tables_of(crossed, 2), *tables_of(crossed, 3)], tail_weight(numbers))
+    tables = [*tables_of(alone, 1), *tables_of(crossed, 2), *tables_of(crossed, 3)]
+    return Scoring(tables, tail_weight(numbers), households)
 
 
 def measure_utility(
@@ -91,7 +93,7 @@ def measure_utility(
     distances = {figure: float(np.clip(each.estimate[0] / (2 * rows), 0, 1)) for figure, each in measured.items()}
     noise = {figure: each.deviation / (2 * rows) for figure, each in measured.items()}
     found = {FIGURES.index(f) + 1: Distance(distances[f], noise[f], max(sampling[f], 0.5 / rows)) for f in wanted}
-    factors = factors_from(found, rows, scored.tails, custodian.privacy.pure) if found else {}
+    factors = factors_from(found, rows, scored.tails, custodian.privacy.pure, scored.households) if found else {}
     return Assessment(distances, noise, independent, fresh, factors)
 
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from modips_engine.boundary.encoding.encoder import Encoder
 from modips_engine.domain.columns import Column
@@ -19,6 +21,7 @@ from modips_engine.errors import InputError, ModipsError, ServiceError
 from modips_engine.reference import MOST_ROWS, Reference
 from modips_io.home import staging_folder
 from modips_io.ledger import Release, Run
+from modips_io.ledger.fingerprint import row_sums
 from modips_io.ledger.history import History
 from modips_io.release.loading import coded_sets, load_release
 from modips_io.release.manifest import Manifest
@@ -42,6 +45,8 @@ class PublicTable:
     reference: Reference
     sha256: str
     as_source: Table = field(repr=False)  # the columns that are used and the period's, coded as a source's are
+    shared: list[str]  # those but the period's
+    sums: NDArray[np.uint64] = field(repr=False)  # of all its rows in them, before any is dropped
 
 
 def read_public_table(spec: Spec) -> PublicTable:
@@ -61,13 +66,13 @@ def read_public_table(spec: Spec) -> PublicTable:
             dict(own) | {"missing": own.missing or "", "unknown": "missing"}
         )
     encoder, digest = Encoder(used), hashlib.sha256()
-    for batch in batches:
-        encoder.add(batch.cells, batch.notations)
+    shared = [name for name in used if not spec.period or name != spec.period.column]
+    sums = np.sum([row_sums(shared, 0, encoder.add(batch.cells, batch.notations).whole) for batch in batches], axis=0)
     for file in source.files:
         with file.open() as content:
             for block in iter(lambda: content.read(2**20), b""):
                 digest.update(block)
-    return PublicTable(reference, digest.hexdigest(), encoder.rows()[0])
+    return PublicTable(reference, digest.hexdigest(), encoder.rows()[0], shared, sums)
 
 
 def possible_copies(period: Period, public: Table, sizes: Mapping[str, int]) -> Iterator[tuple[str | None, Table]]:

@@ -70,7 +70,9 @@ def show(
         ]
         _show_table(("Release", "Name", "ε", "δ", "Status", "Run by"), rows)
         if periods := standings[0].periods:
-            out.print(f"\nIt has {periods}. Of its periods, {periods.counted}, with the releases that have none.")
+            out.print(
+                f"\nIt has {periods}. Of its periods, {periods.counted}. Releases without a period count in full."
+            )
             spent = _by_period(standings[0]).items()
             _show_table(
                 ("Period", "Releases", "Spent ε"), [(name, its.releases, plain(its.spent)) for name, its in spent]

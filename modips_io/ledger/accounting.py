@@ -49,7 +49,8 @@ class Periods:
 
     @property
     def counted(self) -> str:
-        return "the dearest counts" if self.max_periods == 1 else f"the {self.max_periods:,} dearest count"
+        most = self.max_periods
+        return "only the one that cost most counts" if most == 1 else f"only the {most:,} that cost most count"
 
     def splits_as(self, other: "Periods") -> bool:
         return (self.column, self.every) == (other.column, other.every)

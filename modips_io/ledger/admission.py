@@ -81,7 +81,8 @@ def admit(
     if clash := request.cost.period and (standing.clash(asked) or overlap(history, request)):
         return refuse(clash)
 
-    same = _same_release(history, request) or standing_release(history, request)
+    in_series = request.cost.period and not request.again
+    same = standing_release(history, request) if in_series else _same_release(history, request)
     if same and not lock(same.id):
         if not request.again:
             return Busy(same.id)

@@ -38,10 +38,12 @@ class Fingerprint:
     renamed: Callable[[str], str] = field(compare=False)  # what `release` would be under another name
 
 
-def fingerprint(key: bytes, name: str, design: Design, data: Confidential, **others: str | None) -> Fingerprint:
-    """`others` tell releases apart too, unless they are None."""
+def fingerprint(
+    key: bytes, name: str, design: Design, data: Confidential, label: str | None = None, **others: str | None
+) -> Fingerprint:
+    """`others` tell releases apart too, unless they are None. A `label` column names the rows, and is not hashed."""
     seed = int.from_bytes(hmac.digest(key, b"rows", "sha256")[:8], "big")
-    *rows, units = data.total(partial(_row_sums, list(design.columns), seed)).tolist()
+    *rows, units = data.total(partial(row_sums, [each for each in design.columns if each != label], seed)).tolist()
     described = {"design": _canonical(design), "order": list(design.columns), "sources": dict(design.sources)}
     described |= {what: given for what, given in others.items() if given is not None}
 
@@ -102,11 +104,11 @@ def _canonical(value: object) -> object:
 
 def same_rows(names: list[str], one: Confidential, other: Confidential) -> bool:
     """Whether two tables are equal in these columns, in any order."""
-    ours, theirs = (data.total(partial(_row_sums, names, 0))[:3].tolist() for data in (one, other))
+    ours, theirs = (data.total(partial(row_sums, names, 0))[:3].tolist() for data in (one, other))
     return bool(ours == theirs)
 
 
-def _row_sums(names: list[str], seed: int, table: Table) -> NDArray[np.uint64]:
+def row_sums(names: list[str], seed: int, table: Table) -> NDArray[np.uint64]:
     """The count, two sums of a 64-bit hash of each row, and the sum of a hash of each unit's own sum.
 
     Unlike exclusive-or, a sum tells repeated rows apart. Those of shards add up modulo 2⁶⁴, as no unit lies in two.

@@ -81,7 +81,8 @@ class Ledger:
         """
         terms, cost, key = _terms(spec), Cost.of(spec.privacy, period), self.book.fingerprint_key()
         kind = spec.reference if spec.reference is None or spec.reference == "previous" else "table"
-        mark = fingerprint(key, spec.name, spec.design, data, period=period, reference=kind)
+        label = spec.period.column if spec.period and spec.period.values else None
+        mark = fingerprint(key, spec.name, spec.design, data, label, period=period, reference=kind)
         place, flow_run = place_hash(key, spec.source), flow_run and without_login(flow_run)
         request = Request(spec.name, spec.design, cost, terms, store, mark, place, again, flow_run)
         if spec.period:

@@ -13,16 +13,14 @@ Change = Literal["rows", "coding"]  # under "coding", the spec reads the rows ot
 
 
 def standing_release(history: History, request: "Request") -> Release | None:
-    """The period's newest release, if it stands in the way of one that differs from it.
+    """The period's newest release, unless it is to be revised. An older one is not gone back to, even for its own rows.
 
     Only changed rows are a reason to revise: one more column must not pay for every old period again.
     """
     period = request.cost.period
     ours = (old for old in reversed(history.releases.values()) if (old.name, old.period) == (request.name, period))
     newest = next((old for old in ours if not (old.returned or old.abandonment)), None)
-    if period is None or newest is None or request.again:
-        return None
-    return None if request.revise and change_since(newest, request) == "rows" else newest
+    return None if newest and request.revise and change_since(newest, request) == "rows" else newest
 
 
 def change_since(release: Release, request: "Request") -> Change | None:
@@ -33,15 +31,22 @@ def change_since(release: Release, request: "Request") -> Change | None:
 
 
 def overlap(history: History, request: "Request") -> BudgetError | None:
-    """Why this period could hold the rows of one that has another name, or the other way round."""
+    """Why this period could hold the rows of one that has another name, or why it cannot join its series."""
     asked, period = request.terms.periods, request.cost.period
     if asked is None or period is None:
         return None
     for old in history.releases.values():
-        if old.name == request.name and old.periods and not (old.returned or old.periods.splits_as(asked)):
+        if old.name != request.name or not old.periods or old.returned:
+            continue
+        if not old.periods.splits_as(asked):
             return BudgetError(
                 f"The series '{request.name}' has {old.periods}, and this spec has {asked}. "
                 "Set `period.column` and `period.every` as they were. Nothing was spent."
+            )
+        if (terms := history.standing(old.population)) and terms.unit != request.terms.unit:
+            return BudgetError(
+                f"The series '{request.name}' has another `privacy.unit.column` than this spec, so its releases do not "
+                "protect what this spec does. Set it as it was, or give the spec a new `name`. Nothing was spent."
             )
     for old in history.charged_to(request.terms.population) if asked.every is None else ():
         if old.period and old.period != period:

@@ -32,7 +32,7 @@ class Budget(Settings):
     epsilon: Decimal = Field(gt=0, le=10**12)
     delta: Decimal = Field(Decimal(0), ge=0, lt=1)
     max_periods: int | None = Field(
-        None, ge=1, le=10**6, description="The most periods in which one person's rows can ever stand."
+        None, ge=1, le=10**6, description="The most periods in which one person's or unit's rows can ever stand."
     )
 
     @field_validator("population")
@@ -210,6 +210,8 @@ class Spec(Design):
             yield (
                 "budget.max_periods: is required with `period`; give the most periods in which one person's rows can "
                 "ever stand, corrections included: 1 for births, 4 for a panel of four waves"
+                + ". With `privacy.unit`, count those of a whole unit, whichever of its rows stands in them"
+                * (self.privacy.unit is not None)
             )
         if self.privacy.neighbours != "add_remove":
             yield "period: needs `neighbours: add_remove`, as `replace` would publish each period's exact row count"

@@ -5,7 +5,7 @@ import hashlib
 import pandas as pd
 import pytest
 
-from modips_engine.errors import InputError
+from modips_engine import InputError, synthesize
 from modips_io.ledger import open_ledger
 from modips_io.references import read_public_table, reference_for
 from modips_io.spec import load_spec
@@ -55,8 +55,9 @@ def test_a_copy_of_a_series_is_refused(tmp_path, public, first, code):
     assert (result.code, "copy of its rows" in result.stderr) == (code, bool(code))
 
 
-def test_a_copy_is_refused_though_it_has_periods_that_are_not_listed(tmp_path):
-    survey().to_csv(tmp_path / "public.csv", index=False)
+@pytest.mark.parametrize("without", [[], ["region"]])
+def test_a_copy_is_refused_though_it_has_periods_that_are_not_listed(tmp_path, without):
+    survey().drop(columns=without).to_csv(tmp_path / "public.csv", index=False)
     period = {"column": "region", "every": None, "first": None, "values": ["north", "east"]}
     deliver(tmp_path, survey())
     assert "copy of its rows" in modips("check", write_series(tmp_path, period=period, **PUBLIC)).stderr
@@ -86,3 +87,15 @@ def test_previous_is_the_last_published_release_of_the_name():
         with begin(ledger, chained) as run:
             reference, _ = reference_for(chained, run, None)
             assert reference.synthetic and location.endswith(run.release.reference["release_id"])
+
+
+def test_a_copy_is_refused_though_it_lacks_the_column_for_which_rows_are_dropped(tmp_path):
+    survey().drop(columns="region").to_csv(tmp_path / "public.csv", index=False)
+    columns = COLUMNS | {"region": {"type": "categorical", "levels": ["north", "east"], "unknown": "drop"}}
+    assert "copy of its rows" in modips("check", write_survey(tmp_path, **PUBLIC | {"columns": columns})).stderr
+
+
+@pytest.mark.parametrize("public", [survey()[::-1], survey().drop(columns="age")], ids=["reversed", "without a column"])
+def test_synthesize_refuses_a_copy_too(public):
+    with pytest.raises(InputError, match="confidential table or a copy"):
+        synthesize(survey(), COLUMNS, 1.0, reference=public)

@@ -28,6 +28,7 @@ class Coded:
 
     table: Table
     status: Mapping[str, NDArray[np.uint8]] = field(repr=False)
+    whole: Table = field(repr=False)  # with the rows that were dropped
 
 
 class Encoder:
@@ -64,7 +65,7 @@ class Encoder:
         table = table.take(kept) if dropping else table
         for name in values:
             self._values[name].append(table[name])
-        return Coded(table, status)
+        return Coded(table, status, Table(values))
 
     def faults(self) -> dict[tuple[str, Status], str]:
         """Why the rows so far cannot be released, by column and kind."""

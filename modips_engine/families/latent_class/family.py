@@ -74,7 +74,7 @@ class LatentClass(Family):
             ("shape", "mean positions within bins, where they help", shape, None),
             ("moments", "the correlations of all columns at once", moments, None),
             ("preserve", "the tables that must be measured", preserved * each, tuning.PRESERVE_WEIGHT * each),
-            ("selection", f"picking {allocation.picks} tables", selection, None),
+            ("selection", f"picking {allocation.picks} table{'s' * (allocation.picks != 1)}", selection, None),
             ("tables", "the picked tables' counts", allocation.picks * each, each),
         ]
         return [

@@ -8,11 +8,14 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modips_engine.boundary.privacy.guarantee import Privacy, epsilon_for
+from modips_engine.boundary.rows import Confidential
+from modips_engine.domain.table import Table
 from modips_engine.errors import BudgetError, InputError
 from modips_io.home import default_destination
 from modips_io.ledger import Cap, CapReached, PeriodTaken, Standing, open_ledger
@@ -179,3 +182,31 @@ def test_raising_max_periods_recounts_what_was_spent_and_cannot_be_undone(ledger
         spend(ledger, series("0.4", most=3), period="2024")
     assert ledger.recover(series("0.4"), open_store(default_destination()), "to forget it") == []
     assert ledger.standing("people").spent == Decimal("1.2")
+
+
+def test_a_listed_period_cannot_come_back_under_another_number():
+    def wave(ledger, value):
+        columns = COLUMNS | {"year": {"type": "integer", "min": 0, "max": 3000}}
+        own = series(period={"column": "year", "every": None, "values": [value]}, columns=columns)
+        rows = Table({**table().values, "year": np.full(len(table()), float(value))})
+        with ledger.begin(own, Confidential(rows), open_store(default_destination()), period=str(value)) as run:
+            run.commit(outcome())
+
+    with open_ledger() as ledger:
+        wave(ledger, 1)
+        with pytest.raises(BudgetError, match="under another name"):
+            wave(ledger, 2021)
+
+
+def test_a_correction_that_is_undone_is_one_more_change(ledger):
+    first, second = (spend(ledger, series(period=REVISE), table(seed), period="2020").release for seed in (0, 1))
+    assert second.supersedes == first.id and taken(ledger, series(), table(0)) == "rows"
+    assert spend(ledger, series(period=REVISE), table(0), period="2020").release.supersedes == second.id
+
+
+def test_a_series_of_loose_rows_is_not_charged_to_a_population_of_households(ledger):
+    spend(ledger, series(), period="2020")
+    homes = series(population="homes", privacy={"unit": {"column": "home", "max_rows": 8}})
+    with pytest.raises(BudgetError, match="give the spec a new `name`"):
+        spend(ledger, homes, Table(table().values, np.arange(len(table())) // 8), period="2020")
+    assert [standing.population for standing in ledger.standings() if standing.spent] == ["people"]

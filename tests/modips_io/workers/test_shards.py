@@ -197,6 +197,7 @@ def test_rows_that_have_changed_when_they_are_read_again_stop_the_run(tmp_path, 
         spec = load(tmp_path, source={"url": f"sqlite:///{tmp_path}/people.db", "table": "people"})
         data = sharded(dask, spec)
         database.execute("UPDATE people SET region = 'east'")
-    kill_a_worker(client)
+    for process in client.run(os.getpid).values():  # any of them may hold a copy
+        os.kill(process, signal.SIGKILL)
     with pytest.raises(InputError, match="the source changed"):
         data.counts([list(spec.design.target.public_axes.values())])

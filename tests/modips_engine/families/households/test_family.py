@@ -43,6 +43,7 @@ def test_the_households_could_exist_and_are_like_the_real_ones(keys):
         assert np.abs(sizes(found) - sizes(SOURCE)).sum() / 2 < 0.05
         assert (couples["sex"] != couples["sex_head"]).mean() > 0.9
         assert couples["age"].corr(couples["age_head"]) > 0.75
+    assert result.factors["share"].people < 1 == result.factors["mean"].overall
     assert "real-" not in "".join(outcome.to_json() for outcome in result.outcomes)
 
 
