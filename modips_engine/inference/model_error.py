@@ -96,8 +96,9 @@ def factors_from(
         "mean": Factors(_MEAN_SCALE * sums + _MEAN_TAILS * tails * (1 + sums), overall=_OVERALL),
         "coefficient": Factors(_COEFFICIENT_SCALE * sums + _COEFFICIENT_TAILS * tails * (1 + sums), shrinkage),
     }
-    if households:  # its rows are weighted by their household's size, so even a column's mean rests on a relation
+    if households:
         factors["share"] = replace(factors["share"].times(_MEMBERS), people=1 / _MEMBERS)
+    if households or pure:  # even a column's mean then rests on a relation to the household's size, or on a coarse look
         factors["mean"] = replace(factors["mean"], overall=1.0)
     return {kind: each.times(_PURE if pure else 1) for kind, each in factors.items()}
 
