@@ -14,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modips_engine.boundary.rows import Confidential, Question, Shard
+from modips_engine.domain.axis import Axis
 from modips_engine.domain.table import Table, missing_numbers
 
 GRAIN = 120
-SIZE, PLACE, FIRST, PREVIOUS = "(size)", "(place)", "(first) ", "(previous) "  # columns, or how their names start
+SIZE, PLACE = "(size)", "(place)"  # further columns
+FIRST, PREVIOUS, ANY = "(first) ", "(previous) ", "(any) "  # how the names of others start
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Weights:
     first: tuple[int, ...]  # the weight of a unit's first row
     others: tuple[int, ...]  # and of each later one
     linked: tuple[str, ...] = ()  # columns in which a row also gets the first row's value, and the previous row's
+    sought: tuple[tuple[str, Axis], ...] = ()  # under each name, whether any row of its unit is past the first cell
 
     def of(self, sizes: NDArray[np.intp], places: NDArray[np.intp] | int) -> NDArray[np.int64]:
         first, others = np.array([self.first, self.others], np.int64).clip(0, GRAIN)[:, self._classes(sizes)]
@@ -50,6 +53,9 @@ class Weights:
             own = table[name]
             nobody = missing_numbers(np.array(255)) if own.dtype.kind == "f" else np.uint32(2**32 - 1)
             values |= {FIRST + name: own[rows - places], PREVIOUS + name: np.where(places > 1, own[rows - 1], nobody)}
+        for name, axis in self.sought:
+            holders = np.bincount(rows - places, axis.codes(table[axis.name]) > 0, len(table))
+            values[ANY + name] = (holders[rows - places] > 0).astype(np.uint8)
         weights = self.of(sizes, places)
         found = np.unique(weights[weights > 0]).tolist() or [1]
         return [(weight, Shard(Table(values).take(weights == weight))) for weight in found]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modips_engine.boundary.custodian import Custodian
-from modips_engine.boundary.weighting import FIRST, PLACE, PREVIOUS, SIZE
+from modips_engine.boundary.weighting import ANY, FIRST, PLACE, PREVIOUS, SIZE
 from modips_engine.domain.household import Household
 from modips_engine.families.base import Progress, Step, Target
 from modips_engine.families.households import tuning
@@ -31,7 +31,7 @@ class Households:
         faults = [
             f"columns.{name}: `household` needs this name for a column of its own; rename it"
             for name in target.columns
-            if name.startswith((SIZE, PLACE, FIRST, PREVIOUS))
+            if name.startswith((SIZE, PLACE, FIRST, PREVIOUS, ANY))
         ]
         faults = faults or LatentClass().faults(of_people(target, self.household, edges=False))
         if not faults and not len(possible_households(target, self.household)):

@@ -12,6 +12,7 @@ from modips_engine.families.households.bands import BandMisfit, NoisyBands, shar
 from modips_engine.families.households.lanes import Lane, Seen
 from modips_engine.families.households.limits import Limits
 from modips_engine.families.households.model import Homes
+from modips_engine.families.households.traits import NoisyTraits
 from modips_engine.families.latent_class import tuning as default
 from modips_engine.families.latent_class.fitting.anchors import anchors, held
 from modips_engine.families.latent_class.fitting.estimation import Evidence
@@ -36,6 +37,7 @@ class Census:
     evidence: Mapping[str, Evidence]
     shares: Floats  # of each column's cells
     bands: tuple[NoisyBands, ...] = ()  # of the later members
+    traits: NoisyTraits | None = None
 
     def adding(self, lane: str, table: NoisyTable) -> "Census":
         return replace(self, evidence={**self.evidence, lane: self.evidence[lane].adding(table)})
@@ -88,7 +90,8 @@ class Census:
             counted = Seen(self.lanes[name], start.slots)
             misfit = Misfit(self.lanes[name].layout, goal, strength, len(counted.own))
             terms.append((counted, misfit, banded if name == "later" else []))
-        found = descend(Mixture(start.layout, start.shares, start.weights), _Gradient(start, seen, penalty, terms), run)
+        gradient = _Gradient(start, seen, penalty, terms, self.traits)
+        found = descend(Mixture(start.layout, start.shares, start.weights), gradient, run)
         return replace(start, shares=found.shares, weights=found.weights)
 
 
@@ -106,8 +109,11 @@ def believed_sizes(table: NoisyTable, households: int, least: int = 1) -> Floats
 class _Gradient:
     """Of the lanes' misfits and the penalty. Each slot's part of the penalty is its weight among all members."""
 
-    def __init__(self, homes: Homes, members: Seen, penalty: Penalty, terms: Sequence[_Term]) -> None:
+    def __init__(
+        self, homes: Homes, members: Seen, penalty: Penalty, terms: Sequence[_Term], traits: NoisyTraits | None
+    ) -> None:
         self._homes, self._members, self._terms = homes, members, terms
+        self._traits, self._unit = traits, penalty.strength
         self._penalty = Objective(homes.layout, Goal(1, ()), penalty, len(members.own))
 
     def __call__(self, shares: Singles, log_shares: Singles, weights: Singles) -> tuple[Singles, Singles]:
@@ -121,6 +127,8 @@ class _Gradient:
                 each.add_slopes(lane, own, slope, weight_slope)
             seen.add_slope(slope * own, total)
             class_slope += seen.class_slope(weight_slope, own)
+        if self._traits:
+            self._traits.add_slopes(slots, shares, weights, self._unit, total, class_slope)
         total[:, shared] = np.add.reduceat(total[:, shared], slots.starts)[slots.home]
         return np.divide(total.T, usual, order="C"), (class_slope / weights).astype(np.float32)
 

@@ -16,6 +16,7 @@ from modips_engine.families.households.fitting import Census, believed_sizes
 from modips_engine.families.households.lanes import Lane, counting_axis, lane_weights
 from modips_engine.families.households.limits import Limits, of_people
 from modips_engine.families.households.selection import select_tables
+from modips_engine.families.households.traits import measure_traits
 from modips_engine.families.latent_class import tuning as default
 from modips_engine.families.latent_class.fitting.density import Density
 from modips_engine.families.latent_class.fitting.estimation import Evidence
@@ -69,7 +70,10 @@ def measure(
         if columns
     }
     census, fillers, densities = _gathered(target, household, surveys, weights)
-    census = census.adding("first", sizes)
+    traits = measure_traits(
+        census.limits.layout, census.shares, own, weights["first"], round(believed.sum()), custodian
+    )
+    census = replace(census.adding("first", sizes), traits=traits)
 
     selection = Fraction(split.allocation.selection) * custodian.remaining
     each = (custodian.remaining - selection) / (split.allocation.picks + split.fixed)

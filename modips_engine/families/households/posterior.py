@@ -89,9 +89,10 @@ class NoisyHouseholds:
 
         later = census.lanes["later"].mixture(pooled), census.evidence["later"].rows
         bands = [each.moved(*later, spread) for each in census.bands]
+        traits = census.traits.moved(pooled, spread) if census.traits else [None] * spread.draws
 
         def refit(draw: int) -> Homes:
-            moved = replace(census, bands=tuple(each[draw] for each in bands))
+            moved = replace(census, bands=tuple(each[draw] for each in bands), traits=traits[draw])
             return moved.fit(pooled, {name: goals[draw] for name, goals in by_lane.items()}, default.REFIT, pooled)
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:

@@ -16,6 +16,10 @@ BANDS = (0.05, 0.13, 0.22, 0.33, 0.5)  # differences of ranks: narrow where part
 BINS_FOR_BANDS = 6  # with fewer bins, a table has no more cells than there are bands
 HEAP = 0.25  # ranks say little of a number with so many of its rows in one bin
 OWN_ROLES = (2, 4)  # so many of the later members' commonest roles stay apart in a table of two members
+TRAITS = 0.08  # for whether any member has each common trait
+TRAIT_NOISE = 0.025  # of the households: with more noise than this on such a count, the model knows as much without it
+RAREST_TRAIT, MOST_TRAITS = 0.1, 40  # the noise grows with their number
+TRAIT_SIZES = 3  # larger households are counted with those of this size
 
 # The model
 PLACES = 5  # later members share the last place in a table
