@@ -72,6 +72,9 @@ EMPTY, SHUNNED = (
     1.5,
     2.0,
 )  # deviations: a group's ruler omits bins that hold so few, and so many fewer than usual
+# The most that a row of the model counts in its group's sum, in half rulers. With less, strays spoil a small group's
+# mean. With more, the fit empties the top bins to be rid of them, and the mean of the group that belongs there is low.
+BEYOND = 6
 SHAPE = 0.03  # for the positions within bins, in full only if the columns' stakes add up to `FULL_STAKE`
 FULL_STAKE = 8.0
 USEFUL_POSITIONS = 0.025  # with more noise than this on a mean, in the column's deviations, the density knows better
