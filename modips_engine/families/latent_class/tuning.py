@@ -140,7 +140,7 @@ class Pass:
 # The fit
 SKETCH = Pass(22, 0.2, 0.7)  # goes on from the last round's, and has only to show which tables are still wrong
 FIRST_SKETCHES = 3  # passes, where there is none to go on from
-SHRINK = Pass(72, 0.21, 1.0)
+SHRINK = Pass(110, 0.16, 1.0)  # from independent columns: going on from the sketch saves steps, but keeps its noise
 FITTED, MOST_FURTHER = 1.1, 2  # while the residuals are this much above the noise, that pass is repeated
 DEALT = Pass(40, 0.07, 1.0)  # to settle after the rules have cut the classes
 RELAX = Pass(42, 0.08, 2.6)
@@ -149,10 +149,7 @@ REFIT = Pass(24, 0.09, 0.5)
 USUAL_CELLS, CELLS_EXPONENT = 4000, 0.3  # more measured cells hold stronger patterns by chance, so they need more
 SKETCH_CLASSES = 128
 CLASSES, CLASSES_A_COLUMN, MOST_CLASSES = 600, 50, 2500  # too few tie unrelated columns together by chance
-JITTER = 0.5  # of the log shares, between the classes of a new mixture
-# The full fit starts from this power of the sketch if the rows are that many of a table's deviations. With fewer,
-# the sketch holds much noise, and ever less is taken from it.
-INHERITED, INHERITING_ROWS = 0.7, 600
+JITTER = 0.3  # of the log shares, between the classes of a new mixture
 ROUGHNESS = 0.15  # more blurs tight relations, and less lets noise ripple along a number's bins
 TIES, CHANCE = 1.3, 0.006  # the penalty on correlations of this size, which finitely many classes make by chance
 RARE_CELL = 1e-3  # added to a cell's share in such a correlation, so that rare cells do not dominate

@@ -89,10 +89,8 @@ def estimate(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mixt
     The second pass gives strong dependence back what the first took from it, and leaves weak dependence shrunk.
     """
     penalty = evidence.penalty(None, tuning.ROUGHNESS, tuning.TIES)
-    rough = evidence.sketch or sketch(evidence, rng)
-    kept = tuning.INHERITED * min(evidence.rows / evidence.deviation / tuning.INHERITING_ROWS, 1) ** 2
-    goal = evidence.goal(rough, rng)
-    model = fit(rough.split(evidence.classes, evidence.shares, kept, rng), goal, penalty, tuning.SHRINK)
+    goal = evidence.goal(evidence.sketch or sketch(evidence, rng), rng)
+    model = fit(Mixture.around(evidence.layout, evidence.shares, evidence.classes, rng), goal, penalty, tuning.SHRINK)
     for _ in range(tuning.MOST_FURTHER):  # sharp relations and little noise take longer to fit
         if goal.excess(model) < tuning.FITTED:
             break

@@ -41,13 +41,6 @@ class Mixture:
             layout, shares[:, None] * rng.lognormal(0, tuning.JITTER, (len(shares), classes)), np.ones(classes)
         )
 
-    def split(self, classes: int, shares: Floats, kept: float, rng: np.random.Generator) -> Self:
-        """A start for a fit of more classes: scattered copies of these, a `kept` part of their way from `shares`."""
-        parents = np.arange(classes) % len(self.weights)
-        masses = self.shares[:, parents] ** kept * shares[:, None] ** (1 - kept)
-        weights = self.weights[parents] ** kept / np.bincount(parents)[parents] ** kept
-        return self.of(self.layout, masses * rng.lognormal(0, tuning.JITTER, masses.shape), weights)
-
     def blended(self, other: Self, part: float) -> Self:
         """This `part` of the rows from these classes, and the rest from the other's."""
         if part in (0, 1):
