@@ -175,6 +175,9 @@ SURPRISE = 4.0  # and by this many, with those of sampling, before the other cel
 TRIAL_ERROR = 10.0  # the variance of a fit's error on a count, in multiples of the count
 TRIAL_CAP = 20.0  # the most that one table counts, in the noise's variances
 UNTRIED = 2.0  # and what an even blend counts before any table
+# A guided fit can have all of the blend only if it is held this firmly. The trials flatter it, as they are of
+# sketches, and the plain fit gains far more from being done in full.
+FULL_FIRMNESS = 7.5
 LEAST_PART = 0.08  # a fit with less of the blend is not worth its time
 GUIDED_SKETCH = Pass(14, 0.08, 1.0)
 GUIDED = Pass(40, 0.08, 1.0)

@@ -45,6 +45,7 @@ def pooled_fit(evidence: Evidence, zeros: Zeros, rng: np.random.Generator) -> Mi
     if evidence.guide is None or not (part := guided_part((guide := _tried(evidence, evidence.guide)).trials)):
         return estimate(evidence, zeros, rng)
     start, goal, penalty = _setting(evidence, guide, rng)
+    part = min(part, float(np.median(np.asarray(penalty.firmness)[guide.known])) / tuning.FULL_FIRMNESS)
     guided = fit(start, goal, penalty, tuning.GUIDED)
     if zeros.boxes:
         guided = zeros.impose(guided, rng)

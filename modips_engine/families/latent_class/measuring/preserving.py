@@ -70,7 +70,9 @@ def _measure_sums(
 
     # The model's rows beyond a group's ruler count for more than real ones do: as a rule the noise put them there.
     values = (_bin_means(axis, density, least, greatest) - middles[:, None]) / halves[:, None]
-    values = np.hstack([values.clip(-tuning.BEYOND, tuning.BEYOND), np.zeros((len(values), axis.nullable))]).reshape(*shape, -1)
+    values = np.hstack([values.clip(-tuning.BEYOND, tuning.BEYOND), np.zeros((len(values), axis.nullable))]).reshape(
+        *shape, -1
+    )
     return NoisySums((*groups, number), values, outcome.estimate[..., 0], outcome.deviation, middles, halves)
 
 
