@@ -47,13 +47,15 @@ class Households:
         split = Split.of(people, firsts, max(2 * rows // (most + 1), 1))
         shares = split.allocation
         shape = default.SHAPE * any(declared_axis(people, name).has_ranges for name in target.columns)
-        selection = shares.selection * (left := 1 - default.ROW_COUNT - split.sizes - shares.margins - shape)
+        left = 1 - default.ROW_COUNT - split.sizes - shares.margins - shape - tuning.TRAITS
+        selection = shares.selection * left
         each = (left - selection) / (shares.picks + split.fixed)
         lines = [
             ("rows", "a rough count of the households, to size the model", default.ROW_COUNT, default.ROW_COUNT),
             ("sizes", "the households of each size", split.sizes, split.sizes),
             ("one_way", "each column's bins and counts", shares.margins, None),
             ("shape", "mean positions within bins, where they help", shape, None),
+            ("traits", "whether any member has each common level, if the noise allows", tuning.TRAITS, None),
             ("preserve", "the tables that must be measured", (split.fixed - 1) * each, None),
             ("selection", f"picking {shares.picks} tables of members and of households", selection, None),
             ("tables", "the picked tables' weighted counts", (shares.picks + 1) * each, each),

@@ -26,7 +26,7 @@ from modips_engine.boundary.queries import (
 from modips_engine.boundary.queries.formula import Formula, cell, column, evaluate, lookup
 from modips_engine.boundary.queries.losses import OwnTerms
 from modips_engine.boundary.rows import Confidential
-from modips_engine.boundary.weighting import FIRST, PLACE, PREVIOUS, SIZE, Weights
+from modips_engine.boundary.weighting import ANY, FIRST, PLACE, PREVIOUS, SIZE, Weights
 from modips_engine.domain.table import Table
 from modips_engine.families.households.lanes import counting_axis, lane_weights
 from modips_engine.simulation import MemoryJournal
@@ -116,7 +116,8 @@ def any_weights(draw):
         draw(st.tuples(*[st.integers(*within)] * classes)) for within in [(-1, 5), *[(-99, 300)] * 2]
     )
     lanes = [replace(each, linked=("x", "region")) for each in lane_weights(UNIT["max_rows"], 2).values()]
-    return draw(st.sampled_from([*lanes, *[Weights(ends, first, others, ("x", "region"))] * 2]))
+    weights = draw(st.sampled_from([*lanes, *[Weights(ends, first, others, ("x", "region"))] * 2]))
+    return replace(weights, sought=(("x", X), ("region", COARSE)))
 
 
 def hold_for_households(kind, definition, examples):
@@ -125,7 +126,10 @@ def hold_for_households(kind, definition, examples):
     told = [counting_axis(SIZE, 3), counting_axis(PLACE, 3), replace(X, name=FIRST + "x")]
     of_others = {
         Counts: [Counts([*told, replace(REGION, name=PREVIOUS + "region")])],
-        Sums: [Sums({"gap": x - column(FIRST + "x"), "step": x - column(PREVIOUS + "x")}, told[:2])],
+        Sums: [
+            Sums({"gap": x - column(FIRST + "x"), "step": x - column(PREVIOUS + "x")}, told[:2]),
+            Sums({name: 2.0 * column(ANY + name) - 1 for name in ("x", "region")}, told[:1], steps=1),
+        ],
     }
 
     def check(data):

@@ -6,6 +6,7 @@ import pytest
 from modips_engine import InputError, stages, synthesize
 from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.design import Design
+from modips_engine.families.households import tuning
 from modips_engine.simulation import MemoryJournal
 from tests.support.families import run
 from tests.support.homes import DESIGN, KEYS, frame_of, homes
@@ -93,3 +94,17 @@ def _members(*members):
 def test_what_cannot_be_made_is_refused_with_the_reason(keys, message):
     with pytest.raises(InputError, match=message):
         synthesize(SOURCE, **ARGUMENTS | keys)
+
+
+def test_a_trait_that_one_member_has_in_each_household_is_not_left_to_chance(monkeypatch):
+    drawn = SOURCE.assign(lot=np.random.default_rng(0).random(len(SOURCE)))
+    source = SOURCE.assign(cooks=drawn["lot"] == drawn.groupby("home")["lot"].transform("max"))
+    arguments = ARGUMENTS | {"columns": COLUMNS | {"cooks": {"type": "boolean"}}, "sets": 1, "seed": 0}
+
+    def without_a_cook():
+        [found] = synthesize(source, **arguments).sets
+        return 1 - found.groupby("home")["cooks"].any().mean()
+
+    measured = without_a_cook()
+    monkeypatch.setattr(tuning, "TRAIT_NOISE", 0)
+    assert measured < 0.75 * without_a_cook()
