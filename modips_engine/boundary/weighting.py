@@ -46,7 +46,7 @@ class Weights:
         assert table.units is not None
         sizes = np.bincount(table.units)[table.units]
         order = np.argsort(table.units, kind="stable")
-        table, sizes, rows = table.take(order), sizes[order], np.arange(len(table))
+        table, units, sizes, rows = table.take(order), table.units[order], sizes[order], np.arange(len(table))
         places = table.places
         values = {**table.values, SIZE: self._classes(sizes), PLACE: places}
         for name in self.linked:  # the first row is nobody's previous one: such a value lies in an axis' last cell
@@ -54,8 +54,8 @@ class Weights:
             nobody = missing_numbers(np.array(255)) if own.dtype.kind == "f" else np.uint32(2**32 - 1)
             values |= {FIRST + name: own[rows - places], PREVIOUS + name: np.where(places > 1, own[rows - 1], nobody)}
         for name, axis in self.sought:
-            holders = np.bincount(rows - places, axis.codes(table[axis.name]) > 0, len(table))
-            values[ANY + name] = (holders[rows - places] > 0).astype(np.uint8)
+            holders = np.bincount(units, axis.codes(table[axis.name]) > 0)
+            values[ANY + name] = (holders[units] > 0).astype(np.uint8)
         weights = self.of(sizes, places)
         found = np.unique(weights[weights > 0]).tolist() or [1]
         return [(weight, Shard(Table(values).take(weights == weight))) for weight in found]
