@@ -44,9 +44,9 @@ class Weights:
     def parts(self, table: Table) -> list[tuple[int, Shard]]:
         """The rows of each weight. `SIZE` is the class and `PLACE` counts from 0."""
         assert table.units is not None
-        sizes = np.bincount(table.units)[table.units]
         order = np.argsort(table.units, kind="stable")
-        table, units, sizes, rows = table.take(order), table.units[order], sizes[order], np.arange(len(table))
+        units = table.units[order]
+        table, sizes, rows = table.take(order), np.bincount(units)[units], np.arange(len(table))
         places = table.places
         values = {**table.values, SIZE: self._classes(sizes), PLACE: places}
         for name in self.linked:  # the first row is nobody's previous one: such a value lies in an axis' last cell

@@ -35,7 +35,7 @@ class NoisyTraits:
     def by_size(self, slots: Slots) -> Floats:
         """Classes × sizes."""
         sizes = self.balances.shape[1]
-        return np.eye(sizes)[np.minimum(slots.sizes, sizes) - 1]
+        return np.asarray(np.eye(sizes)[np.minimum(slots.sizes, sizes) - 1])
 
     def moved(self, homes: Homes, spread: Spread) -> list[Self]:
         """For each draw, the model's own balances, moved by noise and by sampling."""
