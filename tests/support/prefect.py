@@ -9,7 +9,11 @@ _HTTP = httpx.Client(timeout=120, trust_env=False, headers={"Connection": "close
 
 
 def post(server, path, body):
-    response = _HTTP.post(server.url + path, json=body, auth=tuple(server.login.split(":", 1)))
+    for _ in range(20):  # as Prefect's own client does: the server answers 503 while its SQLite file is locked
+        response = _HTTP.post(server.url + path, json=body, auth=tuple(server.login.split(":", 1)))
+        if response.status_code != 503:
+            break
+        time.sleep(0.5)
     response.raise_for_status()
     return response.json() if response.content else None
 
