@@ -17,6 +17,7 @@ from modips_engine.boundary.privacy.journal import Outcome
 from modips_engine.boundary.rows import Confidential
 from modips_engine.design import Design
 from modips_engine.domain.decoding import to_frame
+from modips_engine.domain.spelling import locate
 from modips_engine.errors import InputError
 from modips_engine.families.base import unwatched
 from modips_engine.inference.combining import Pooled
@@ -126,8 +127,12 @@ def _reference(given: pd.DataFrame, frame: pd.DataFrame, design: Design) -> Refe
         raise InputError(f"reference: must be a pandas DataFrame, not {type(given).__name__}")
     if faults := reference_faults(design):
         raise InputError(*faults)
-    if shared := [name for name in design.columns if name in given and name in frame]:
-        ours, theirs = (np.sort(pd.util.hash_pandas_object(each[shared], index=False)) for each in (frame, given))
+    places = [locate(design.columns, each.columns) for each in (frame, given)]
+    if shared := [name for name in design.columns if all(found[name] for found in places)]:
+        ours, theirs = (
+            np.sort(pd.util.hash_pandas_object(each.iloc[:, [found[name][0] for name in shared]], index=False))
+            for each, found in zip((frame, given), places, strict=True)
+        )
         if np.array_equal(ours, theirs):
             raise InputError("reference: is the confidential table or a copy, and a reference must already be public")
     return Reference.of([given], design.columns)

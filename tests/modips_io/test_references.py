@@ -96,6 +96,7 @@ def test_a_copy_is_refused_though_it_lacks_the_column_for_which_rows_are_dropped
 
 
 @pytest.mark.parametrize("public", [survey()[::-1], survey().drop(columns="age")], ids=["reversed", "without a column"])
-def test_synthesize_refuses_a_copy_too(public):
+@pytest.mark.parametrize("spelt", [str, str.upper], ids=["as in the spec", "in capitals"])
+def test_synthesize_refuses_a_copy_too(public, spelt):
     with pytest.raises(InputError, match="confidential table or a copy"):
-        synthesize(survey(), COLUMNS, 1.0, reference=public)
+        synthesize(survey().rename(columns=spelt), COLUMNS, 1.0, reference=public.rename(columns=spelt))
